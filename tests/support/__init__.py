@@ -1,0 +1,1 @@
+"""What the tests share: running difplug, compiling FORTRAN, an oracle, and random models."""
