@@ -1,0 +1,1 @@
+"""The table of expressions and the rules of calculus. Nothing here knows of files."""

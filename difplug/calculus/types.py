@@ -1,0 +1,99 @@
+"""FORTRAN's types and kinds, and rounding to them."""
+
+import math
+import struct
+from fractions import Fraction
+from typing import NamedTuple
+
+# Kinds wider than a Python float keep their values as fractions.
+Number = int | float | Fraction
+
+
+class Type(NamedTuple):
+    """For CHARACTER, `kind` is the length, and 0 where that is not known."""
+
+    base: str
+    kind: int
+
+    @property
+    def is_real(self) -> bool:
+        return self.base == "REAL"
+
+    @property
+    def is_integer(self) -> bool:
+        return self.base == "INTEGER"
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.base in ("REAL", "INTEGER")
+
+    @property
+    def size(self) -> int:
+        """Bytes of storage."""
+        return (16 if self.kind == 10 and self.base != "CHARACTER" else self.kind) * (
+            2 if self.base == "COMPLEX" else 1
+        )
+
+    def __str__(self) -> str:
+        return f"{self.base}*{self.kind}"
+
+
+INTEGER = Type("INTEGER", 4)
+REAL = Type("REAL", 4)
+DOUBLE = Type("REAL", 8)
+LOGICAL = Type("LOGICAL", 4)
+
+
+class Format(NamedTuple):
+    bits: int
+    max_exponent: int
+
+    @property
+    def epsilon(self) -> Fraction:
+        return Fraction(2) ** (1 - self.bits)
+
+    @property
+    def tiny(self) -> Fraction:
+        return Fraction(2) ** (2 - self.max_exponent)
+
+    @property
+    def huge(self) -> Fraction:
+        return (2 - self.epsilon) * Fraction(2) ** (self.max_exponent - 1)
+
+
+FORMATS = {4: Format(24, 128), 8: Format(53, 1024), 10: Format(64, 16384), 16: Format(113, 16384)}
+
+
+def promoted(a: Type, b: Type) -> Type:
+    if a.base == b.base:
+        return a if a.kind >= b.kind else b
+    return a if a.is_real else b
+
+
+def rounded(value: Number, type: Type) -> Number:
+    """The value as the type holds it. Raises OverflowError if it has no finite place there."""
+    if type.is_integer:
+        if abs(whole := int(value)) >= 1 << (8 * type.kind - 1):
+            raise OverflowError
+        return whole
+    if type.kind == 8:
+        value = float(value)
+    elif type.kind == 4 and isinstance(value, float):
+        value = struct.unpack("f", struct.pack("f", value))[0]
+    else:
+        value = _to_bits(Fraction(value), FORMATS[type.kind])
+        return float(value) if type.kind == 4 else value
+    if not math.isfinite(value):
+        raise OverflowError
+    return value
+
+
+def _to_bits(value: Fraction, format: Format) -> Fraction:
+    if not value:
+        return value
+    exponent = value.numerator.bit_length() - value.denominator.bit_length()
+    exponent -= abs(value) < Fraction(2) ** exponent
+    unit = format.epsilon * max(Fraction(2) ** exponent, format.tiny)
+    if abs(result := round(value / unit) * unit) > format.huge:
+        raise OverflowError
+    return result

@@ -1,0 +1,94 @@
+"""Diagnostics, and the one exception that carries them."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+_SHOWN_WIDTH = 120
+
+
+@dataclass(frozen=True)
+class Position:
+    """A place in a file. `text` is the line as stored, one character to a byte."""
+
+    file: str
+    line: int = 1
+    column: int = 1
+    text: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+    def excerpt(self) -> list[str]:
+        """The line and a caret under the column."""
+        if not self.text.strip():
+            return []
+        start = max(0, self.column - _SHOWN_WIDTH + 20)
+        shown = readable(self.text[start : start + _SHOWN_WIDTH]).rstrip()
+        before = readable(self.text[start : self.column - 1])
+        return [f"  {shown}", "  " + "".join(c if c == "\t" else " " for c in before) + "^"]
+
+
+def readable(stored: str) -> str:
+    """Stored bytes as text for a terminal: UTF-8 where they are that, and no control codes."""
+    try:
+        text = stored.encode("latin-1").decode("utf-8")
+    except UnicodeError:
+        text = stored
+    return "".join(c if c.isprintable() or c == "\t" else "?" for c in text)
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    position: Position | None
+    message: str
+    help: str = ""
+    severity: str = "error"
+
+    def __str__(self) -> str:
+        place = self.position
+        where = f"{place}:{place.column}" if place else "difplug"
+        lines = [f"{where}: {self.severity}: {self.message}"]
+        lines += place.excerpt() if place else []
+        lines += [f"  help: {self.help}"] if self.help else []
+        return "\n".join(lines)
+
+
+class DifplugError(Exception):
+    """difplug refuses. `diagnostics` holds every cause that the run found."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(dict.fromkeys(diagnostics))
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.diagnostics))
+
+
+def refusal(position: Position | None, message: str, help: str = "") -> DifplugError:
+    return DifplugError([Diagnostic(position, message, help)])
+
+
+class Report:
+    """Gathers the errors and warnings of one run, so that all are shown at once."""
+
+    def __init__(self) -> None:
+        self.errors: list[Diagnostic] = []
+        self.warnings: dict[Diagnostic, None] = {}
+
+    def error(self, position: Position | None, message: str, help: str = "") -> None:
+        self.errors.append(Diagnostic(position, message, help))
+
+    def warn(self, position: Position | None, message: str, help: str = "") -> None:
+        self.warnings[Diagnostic(position, message, help, "warning")] = None
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        try:
+            yield
+        except DifplugError as error:
+            self.errors += error.diagnostics
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise DifplugError([*self.warnings, *self.errors])

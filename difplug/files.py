@@ -1,0 +1,35 @@
+"""Writing a file so that it is either whole or as it was."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from difplug.errors import Position, refusal
+
+
+def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+    """Write beside the file, then rename. A device such as /dev/stdout is written directly."""
+    given = Path(path)
+    try:
+        if given.exists() and not given.is_file():
+            given.write_bytes(content)
+        else:
+            _replace(Path(os.path.realpath(given)), content)
+    except OSError as error:
+        raise refusal(
+            Position(os.fspath(path)),
+            f"cannot write the file: {error.strerror}",
+            "check that its folder exists, is writable and has room",
+        ) from None
+
+
+def _replace(target: Path, content: bytes) -> None:
+    scratch = target.with_name(f".difplug-{os.urandom(6).hex()}.tmp")
+    try:
+        scratch.write_bytes(content)
+        if target.exists():
+            scratch.chmod(target.stat().st_mode & 0o777)
+        scratch.replace(target)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

@@ -1,0 +1,1 @@
+"""Programs over the table: statements, control flow, and the passes that simplify them."""

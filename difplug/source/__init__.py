@@ -1,0 +1,1 @@
+"""From bytes to statements, cards, program units and their declarations."""
