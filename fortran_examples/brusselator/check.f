@@ -1,0 +1,17 @@
+C     For difplug check: the hand-coded derivatives at every test point.
+      PROGRAM BRUSSELATOR_CHECK
+      IMPLICIT NONE
+      DOUBLE PRECISION X(16), DF(16), DG(16,16), H(16,16), S, W(16)
+      INTEGER IPOINT, NPOINTS
+      EXTERNAL BRUSSELATOR_DATA
+      DO 10 IPOINT = 1, NPOINTS()
+        CALL TEST_POINT(BRUSSELATOR_DATA, IPOINT, X, S, W)
+        CALL BRUSSELATOR_HAND_DER(X, DF, DG)
+CCHK    DF(J)=F,J=1,16
+CCHK    DG(I,J)=G(I),I=1,16,J=1,16
+        CALL BRUSSELATOR_HAND_HES(X, H)
+CCHK    H(J,K)=F,J=1,16,K=1,16
+        CALL BRUSSELATOR_HAND_LAG(X, S, W, H)
+CCHK    H(J,K)=S*F+W(I)*G(I),I=1,16,J=1,16,K=1,16
+   10 CONTINUE
+      END

@@ -1,0 +1,17 @@
+C     For difplug check: the hand-coded derivatives at every test point.
+      PROGRAM COLVILLE2_CHECK
+      IMPLICIT NONE
+      DOUBLE PRECISION X(15), DF(15), DG(5,15), H(15,15), S, W(5)
+      INTEGER IPOINT, NPOINTS
+      EXTERNAL COLVILLE2_DATA
+      DO 10 IPOINT = 1, NPOINTS()
+        CALL TEST_POINT(COLVILLE2_DATA, IPOINT, X, S, W)
+        CALL COLVILLE2_HAND_DER(X, DF, DG)
+CCHK    DF(J)=F,J=1,15
+CCHK    DG(I,J)=G(I),I=1,5,J=1,15
+        CALL COLVILLE2_HAND_HES(X, H)
+CCHK    H(J,K)=F,J=1,15,K=1,15
+        CALL COLVILLE2_HAND_LAG(X, S, W, H)
+CCHK    H(J,K)=S*F+W(I)*G(I),I=1,5,J=1,15,K=1,15
+   10 CONTINUE
+      END

@@ -1,0 +1,26 @@
+C     Colville (1968), problem 2; Hock and Schittkowski (1981),
+C     problem 117. The solution is that of Schittkowski's collection.
+      SUBROUTINE COLVILLE2_DATA(N, M, MEQ, XL, XU, X0, XS, F0, FS,
+     &  REACH)
+      IMPLICIT NONE
+      INTEGER N, M, MEQ
+      DOUBLE PRECISION XL(15), XU(15), X0(15), XS(15), F0, FS, REACH
+      DOUBLE PRECISION LOWER(15), UPPER(15), START(15), KNOWN(15)
+      DATA LOWER /15*0D0/
+      DATA UPPER /15*1D20/
+      DATA START /6*0.001D0, 60D0, 8*0.001D0/
+      DATA KNOWN /0D0, 0D0, 5.1741363068D0, 0D0, 3.06109271525D0,
+     &  11.839676029D0, 0D0, 0D0, 0.103907059194D0, 0D0,
+     &  0.299992902601D0, 0.333470928832D0, 0.399990975915D0,
+     &  0.428314541579D0, 0.223960749729D0/
+      N = 15
+      M = 5
+      MEQ = 0
+      XL = LOWER
+      XU = UPPER
+      X0 = START
+      XS = KNOWN
+      F0 = 2400.10530006D0
+      FS = 32.3486789791D0
+      REACH = 10D0
+      END

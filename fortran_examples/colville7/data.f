@@ -1,0 +1,29 @@
+C     Colville (1968), problem 7; Hock and Schittkowski (1981),
+C     problem 119. The solution is that of Schittkowski's collection.
+C     The start point lies outside the bounds.
+      SUBROUTINE COLVILLE7_DATA(N, M, MEQ, XL, XU, X0, XS, F0, FS,
+     &  REACH)
+      IMPLICIT NONE
+      INTEGER N, M, MEQ
+      DOUBLE PRECISION XL(16), XU(16), X0(16), XS(16), F0, FS, REACH
+      DOUBLE PRECISION LOWER(16), UPPER(16), START(16), KNOWN(16)
+      DATA LOWER /16*0D0/
+      DATA UPPER /16*5D0/
+      DATA START /16*10D0/
+      DATA KNOWN /0.0398473514099D0, 0.791983155694D0, 0.202870330224D0,
+     &  0.844357916347D0, 1.26990645286D0, 0.934738707827D0,
+     &  1.68196196924D0, 0.15530087749D0, 1.56787033356D0,
+     &  -3.59021173251D-12, -6.12900888082D-12, -8.86794857449D-13,
+     &  0.660204066D0, -2.54340725727D-12, 0.674255926901D0,
+     &  -1.10433723798D-11/
+      N = 16
+      M = 8
+      MEQ = 8
+      XL = LOWER
+      XU = UPPER
+      X0 = START
+      XS = KNOWN
+      F0 = 566766D0
+      FS = 244.899697515D0
+      REACH = 1D20
+      END

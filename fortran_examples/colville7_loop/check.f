@@ -1,0 +1,17 @@
+C     For difplug check: the hand-coded derivatives at every test point.
+      PROGRAM COLVILLE7_LOOP_CHECK
+      IMPLICIT NONE
+      DOUBLE PRECISION X(16), DF(16), DG(8,16), H(16,16), S, W(8)
+      INTEGER IPOINT, NPOINTS
+      EXTERNAL COLVILLE7_DATA
+      DO 10 IPOINT = 1, NPOINTS()
+        CALL TEST_POINT(COLVILLE7_DATA, IPOINT, X, S, W)
+        CALL COLVILLE7_HAND_DER(X, DF, DG)
+CCHK    DF(J)=F,J=1,16
+CCHK    DG(I,J)=G(I),I=1,8,J=1,16
+        CALL COLVILLE7_HAND_HES(X, H)
+CCHK    H(J,K)=F,J=1,16,K=1,16
+        CALL COLVILLE7_HAND_LAG(X, S, W, H)
+CCHK    H(J,K)=S*F+W(I)*G(I),I=1,8,J=1,16,K=1,16
+   10 CONTINUE
+      END

@@ -1,0 +1,46 @@
+C     The test points, shared by the comparison and every check program.
+      INTEGER FUNCTION NPOINTS()
+      NPOINTS = 50
+      END
+
+C     Point K of a problem, with weights S and W for its Lagrangian.
+C     Point 1 is X0 and point 2 is XS. The others are seeded: within the
+C     bounds, and within REACH*MAX(1,ABS(X0)) of X0. Point 1 restarts
+C     the sequence, so ask for the points in order.
+      SUBROUTINE TEST_POINT(PROBLEM, K, X, S, W)
+      IMPLICIT NONE
+      EXTERNAL PROBLEM
+      INTEGER K, NMAX, N, M, MEQ, I, J, SEED
+      PARAMETER (NMAX=100)
+      DOUBLE PRECISION X(*), S, W(*), F0, FS, REACH, R, UNIFORM
+      DOUBLE PRECISION XL(NMAX), XU(NMAX), X0(NMAX), XS(NMAX)
+      SAVE SEED
+      DATA SEED /19780901/
+      CALL PROBLEM(N, M, MEQ, XL, XU, X0, XS, F0, FS, REACH)
+      IF (K .EQ. 1) THEN
+        SEED = 19780901
+        X(1:N) = X0(1:N)
+      ELSE IF (K .EQ. 2) THEN
+        X(1:N) = XS(1:N)
+      ELSE
+        DO J = 1, N
+          R = REACH*MAX(1D0, ABS(X0(J)))
+          X(J) = UNIFORM(SEED, MAX(XL(J), X0(J) - R),
+     &      MIN(XU(J), X0(J) + R))
+        END DO
+      END IF
+      S = UNIFORM(SEED, 0.5D0, 2D0)
+      DO I = 1, M
+        W(I) = UNIFORM(SEED, -2D0, 2D0)
+      END DO
+      END
+
+C     A Lehmer generator: RANDOM_NUMBER differs between compilers.
+      DOUBLE PRECISION FUNCTION UNIFORM(SEED, LOW, HIGH)
+      IMPLICIT NONE
+      INTEGER SEED
+      DOUBLE PRECISION LOW, HIGH, PRIME
+      PARAMETER (PRIME=2147483647D0)
+      SEED = INT(MOD(48271D0*SEED, PRIME))
+      UNIFORM = LOW + (HIGH - LOW)*(SEED/PRIME)
+      END
