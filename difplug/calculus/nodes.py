@@ -1,7 +1,7 @@
 """The entries of the table, the variables they read, and the walk that every pass uses."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -18,18 +18,19 @@ Bounds = tuple[tuple["Node", "Node | None"], ...]
 class Variable:
     """A piece of storage. Two variables never overlap.
 
-    `home` says where one that the generated code does not own is kept. An array that is owned
-    and has no last upper bound grows as it is written; one that is `cleared` starts as zeros.
-    `values` makes it a table of constants, in storage order.
+    `home` says where one that the generated code does not own is kept. `values` makes it a table
+    of constants, in storage order.
     """
 
     name: str
     type: Type
     bounds: Bounds = ()
     home: object = None
-    cleared: bool = False
-    reserved_by_hand: bool = False
-    values: "list[Node | None] | None" = field(default=None)
+    values: "list[Node | None] | None" = None
+
+    @property
+    def is_private(self) -> bool:
+        return self.home is None and self.values is None
 
     def __repr__(self) -> str:
         return self.name

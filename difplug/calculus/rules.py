@@ -33,6 +33,8 @@ class Row:
     chooses: bool = False
     traps: bool = False
     kink: str = ""
+    # The module that a user's function comes from.
+    module: str = ""
     # Operands at which the row is smooth, for tests.
     sample: tuple[float, ...] = (0.6, 1.7)
 

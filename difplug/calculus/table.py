@@ -75,9 +75,13 @@ class Table:
                 return known
         return self._add("load", variable.type, tuple(subscripts), variable)
 
-    def whole(self, variable: Variable) -> Node:
-        """All of an array, to pass it on or to ask for its size."""
-        return self._add("whole", variable.type, (), variable)
+    def whole(self, variable: Variable, subscripts: Sequence[Node] = ()) -> Node:
+        """A variable as storage and not as a value, perhaps from one element on."""
+        return self._add("whole", variable.type, tuple(subscripts), variable)
+
+    def lower(self, variable: Variable, dimension: int) -> Node:
+        """The lower bound of a dimension, asked of the array at run time."""
+        return self._add("lower", INTEGER, (self.integer(dimension + 1),), variable)
 
     def extent(self, variable: Variable, dimension: int) -> Node:
         """The size of a dimension, asked of the array at run time."""
@@ -203,6 +207,8 @@ class Table:
         """The same operation on other operands."""
         if node.op == "load":
             return self.load(node.value, args)
+        if node.op == "whole":
+            return self.whole(node.value, args)
         if node.op == "convert":
             return self.convert(args[0], node.type)
         return self.call(node.value, args) if node.op == "call" else self.apply(node.op, *args)

@@ -117,7 +117,9 @@ def _card(keyword: str, mark: re.Match[str], lines: list[tuple[str, Position]]) 
     except DifplugError as error:
         if tentative:
             return None
-        advice = f"write it like {_SHAPES[keyword]}; to make it a comment, put a blank after column 1"
+        advice = (
+            f"write it like {_SHAPES[keyword]}; to make it a comment, put a blank after column 1"
+        )
         raise DifplugError(replace(cause, help=advice) for cause in error.diagnostics) from None
     return None if tentative and not card.ranges else card
 
@@ -151,7 +153,9 @@ def _rule(span: Span) -> RuleCard:
         raise span.error("the rule card does not parse")
     partials = rest.cut(1).split()
     if len(partials) != len(set(arguments)) or len(partials) != len(arguments):
-        raise rest.error(f"{name} needs one partial for each of {len(arguments)} distinct arguments")
+        raise rest.error(
+            f"{name} needs one partial for each of {len(arguments)} distinct arguments"
+        )
     return RuleCard("RULE", span.statement, name, arguments, partials)
 
 

@@ -149,7 +149,11 @@ def fixed_form(lines: Iterable[Position], last_column: int, report: Report) -> l
             code = code.ljust(width)
         assembler.add(code, replace(place, column=start + 1))
         is_remark = "!" in code or dropped.startswith("!")
-        if dropped and not is_remark and not is_card_number(code.ljust(width).rjust(72) + line[start + width :]):
+        if (
+            dropped
+            and not is_remark
+            and not is_card_number(code.ljust(width).rjust(72) + line[start + width :])
+        ):
             report.warn(
                 replace(place, column=start + width + 1),
                 f"text beyond column {last_column} is dropped, as gfortran drops it",

@@ -1,7 +1,7 @@
 """All the sources of one run, and what a name means in each of their units."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from difplug.errors import Report
 from difplug.options import Options
@@ -53,6 +53,8 @@ class Project:
         self.report = report
         self.files = list(files)
         self.units = [unit for file in self.files for unit in split_units(file)]
+        # Interface bodies are units too, but are not among these.
+        self.implemented = set(self.units)
         self.modules = {unit.name: unit for unit in self.units if unit.kind == "MODULE"}
         self.externals: dict[str, list[Unit]] = {}
         for unit in self.units:
@@ -105,7 +107,9 @@ class Project:
         unit = scope.unit
         if name in unit.generics:
             return Generic(unit, tuple(unit.generics[name]))
-        if name not in unit.arguments and (own := unit.contained.get(name, unit.interfaces.get(name))):
+        if name not in unit.arguments and (
+            own := unit.contained.get(name, unit.interfaces.get(name))
+        ):
             return own
         if name in scope.symbols:
             return scope.symbols[name]
@@ -133,7 +137,9 @@ class Project:
         module = self.modules.get(use.module)
         if module:
             visible = module not in via and self.is_public(module, remote or name)
-            return self._in_scope(self.declarations(module), remote or name, via) if visible else None
+            return (
+                self._in_scope(self.declarations(module), remote or name, via) if visible else None
+            )
         if (remote or name) in INTRINSIC_MODULES.get(use.module, {}):
             return INTRINSIC_MODULES[use.module][remote or name]
         if remote is None and use.module in INTRINSIC_MODULES:
@@ -149,6 +155,40 @@ class Project:
         if unit.host and any(name in mentioned(s.span) for s in unit.host.statements):
             unit = unit.host
         return self._implicit_symbols.setdefault((unit, name), Symbol(name, unit))
+
+    def component(self, unit: Unit, path: str) -> Symbol | None:
+        """A part of a scalar structure, such as P%A, as a symbol of its own."""
+        parent_path, _, name = path.rpartition("%")
+        parent = (
+            self.component(unit, parent_path)
+            if "%" in parent_path
+            else self.lookup(unit, parent_path)
+        )
+        if not isinstance(parent, Symbol) or not parent.type or parent.dimensions:
+            return None
+        if parent.common is not None or parent.attributes & {"PARAMETER", "POINTER", "EQUIVALENCE"}:
+            return None
+        key = (parent.unit, f"{parent.name}%{name}")
+        if key not in self._implicit_symbols:
+            wanted = parent.type.text.partition("(")[2].rstrip(")")
+            homes = [other for other in self.units if wanted in other.types]
+            part = (
+                Declarations(homes[0], homes[0].types[wanted]).symbols.get(name)
+                if len(homes) == 1
+                else None
+            )
+            if not part:
+                return None
+            attributes = part.attributes | parent.attributes & {"SAVE"}
+            self._implicit_symbols[key] = replace(
+                part,
+                name=key[1],
+                unit=parent.unit,
+                attributes=attributes,
+                initial=None,
+                typed_in=homes[0],
+            )
+        return self._implicit_symbols[key]
 
     def type_of(self, symbol: Symbol) -> Span | str | None:
         """The declared or IMPLICIT type, the default rule's word, or None under IMPLICIT NONE."""

@@ -27,6 +27,8 @@ class Symbol:
     initial: Span | None = None
     common: str | None = None
     fault: DifplugError | None = None
+    # For a part of a structure, the unit that defines the structure's type.
+    typed_in: Unit | None = None
 
     @property
     def is_dummy(self) -> bool:
@@ -190,7 +192,9 @@ class Declarations:
             if attribute in ("PUBLIC", "PRIVATE"):
                 self.access[piece.text] = attribute
             elif attribute == "POINTER" and piece.starts_with("("):
-                raise piece.error("Cray pointers are not supported", "pass the array as an argument")
+                raise piece.error(
+                    "Cray pointers are not supported", "pass the array as an argument"
+                )
             elif not piece.starts_with("/"):
                 self._entity(piece).attributes.add("SAVE" if attribute == "STATIC" else attribute)
 

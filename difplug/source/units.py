@@ -50,6 +50,7 @@ class Unit:
     end: Statement | None = None
     # The line after which declarations can be added.
     declared_to: int = 0
+    first_line: int = 0
 
     @property
     def statements(self) -> list[Statement]:
@@ -101,7 +102,6 @@ class _Splitter:
         self.components: list[Statement] | None = None
         self.executing: set[Unit] = set()
 
-
     def take(self, item: Statement | Card) -> None:
         if isinstance(item, Card):
             if item.keyword != "RULE":
@@ -119,6 +119,7 @@ class _Splitter:
     def _current(self, statement: Statement) -> Unit:
         if not self.open:
             self._push(Unit("PROGRAM", "", self.file, None, None))
+            self.open[-1].first_line = statement.lines[0]
             self.open[-1].declared_to = statement.lines[0] - 1
         return self.open[-1]
 

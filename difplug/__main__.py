@@ -1,0 +1,5 @@
+import sys
+
+from difplug.cli import main
+
+sys.exit(main())

@@ -1,0 +1,42 @@
+"""The options that say how sources are read."""
+
+import argparse
+
+from difplug.options import Options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE")
+    parser.add_argument(
+        "-I",
+        dest="include_dirs",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="look for INCLUDE files here too",
+    )
+    parser.add_argument(
+        "--form", choices=("fixed", "free"), help="the source form, if the suffixes do not tell it"
+    )
+    parser.add_argument(
+        "--line-length",
+        type=_line_length,
+        default=72,
+        metavar="N",
+        help="the last column of fixed-form code, or 0 for none (default 72)",
+    )
+
+
+def _line_length(text: str) -> int:
+    if not (text == "none" or (text.isdecimal() and (int(text) == 0 or int(text) >= 72))):
+        raise argparse.ArgumentTypeError("give 0, or a column from 72 on")
+    return 0 if text == "none" else int(text)
+
+
+def options(arguments: argparse.Namespace, optimize: bool = False) -> Options:
+    return Options(
+        optimize=optimize,
+        include_dirs=tuple(arguments.include_dirs),
+        form=arguments.form,
+        line_length=arguments.line_length,
+    )

@@ -1,0 +1,93 @@
+"""From a project's sources to the text of its skeleton with the code in."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from difplug import limits
+from difplug.emit.insertion import Insertions
+from difplug.errors import Position, refusal
+from difplug.methods.choice import derivative_steps
+from difplug.model.definitions import Catalogue
+from difplug.model.group import Group, adjacent_cards
+from difplug.model.writers import Writers
+from difplug.program.steps import Step
+from difplug.source.cards import RequestCard
+from difplug.source.project import Project
+from difplug.source.reader import SourceFile
+from difplug.source.units import Unit
+
+GENERATING = ("DIF", "PAT")
+
+
+def skeleton_of(project: Project) -> SourceFile:
+    """The one file that has request cards."""
+    asking = {
+        file: item
+        for file in project.files
+        for item in reversed(file.items)
+        if isinstance(item, RequestCard) and item.keyword in GENERATING
+    }
+    if not asking:
+        project.report.raise_errors()
+        raise refusal(
+            Position(project.files[-1].path) if project.files else None,
+            "none of the files has a CDIF or CPAT card",
+            "ask for a derivative in a skeleton routine, as in CDIF  D(J)=F,J=1,N",
+        )
+    (file, first), *others = asking.items()
+    if others:
+        raise refusal(
+            others[0][1].position,
+            f"only one file can be the skeleton, and {first.position} has a request too",
+            "generate each skeleton in a run of its own",
+        )
+    return file
+
+
+class Generator:
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self.catalogue = Catalogue(project)
+        self.writers = Writers(project)
+
+    def content(self, file: SourceFile) -> bytes:
+        """The file with code after its CDIF and CPAT cards. Errors go to the project's report."""
+        insertions = Insertions(self.project, file)
+        for unit in (unit for unit in self.project.units if unit.file is file):
+            for cards in adjacent_cards(unit, GENERATING):
+                with self.project.report.collecting(), deep_recursion(cards[0].position):
+                    insertions.check_place(unit, cards[0])
+                    insertions.add(unit, cards[-1], self.steps(unit, cards))
+        return insertions.content()
+
+    def group(self, unit: Unit, cards: Sequence[RequestCard]) -> Group:
+        group = Group(self.writers, self.catalogue, unit, cards)
+        if not group.requests:
+            group.faults.raise_errors()
+        return group
+
+    def steps(self, unit: Unit, cards: Sequence[RequestCard]) -> list[Step]:
+        group = self.group(unit, cards)
+        steps = derivative_steps(group.program, group.requests, self.project.options.optimize)
+        if not (clash := group.target_among_inputs()):
+            return steps
+        if len(cards) > 1:
+            return [step for card in cards for step in self.steps(unit, [card])]
+        raise refusal(
+            cards[0].position,
+            f"the target {clash} is also read to compute it",
+            "store the result in another variable",
+        )
+
+
+@contextmanager
+def deep_recursion(position: Position | None) -> Iterator[None]:
+    """Room for the deepest nesting that the limits allow. The limit stays up: threads share it."""
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), limits.RECURSION))
+    try:
+        yield
+    except RecursionError:
+        raise refusal(
+            position, "what this card needs nests too deep", "split the longest expression or IF"
+        ) from None

@@ -1,0 +1,71 @@
+"""Derivatives written out entry by entry: the way for straight-line code and small models."""
+
+from collections.abc import Sequence
+
+from difplug.calculus.nodes import Node
+from difplug.methods.difact import Polynomials
+from difplug.methods.entries import dense_stores, sparse_stores
+from difplug.methods.forward import Forward
+from difplug.methods.rows import Row, Rows
+from difplug.program.blocks import in_blocks
+from difplug.program.builder import Builder
+from difplug.program.liveness import pruned
+from difplug.program.request import Program, Request
+from difplug.program.steps import Block, Step, Store
+from difplug.source.text import Statement
+
+
+def written_out(program: Program, requests: Sequence[Request], optimize: bool) -> list[Step]:
+    table = requests[0].table
+    before, code = Builder(table), Builder(table)
+    asked = [Rows(request, program, before) for request in requests]
+    steps, origins = _through_last_block(program, [row for each in asked for row in each.rows])
+    polynomials = None if optimize else Polynomials(program, asked)
+    taken = polynomials.terms if polynomials else {}
+    rest = [(each.request, [row for row in each.rows if row not in taken]) for each in asked]
+    forward = Forward(
+        program,
+        steps,
+        [row.value for _, rows in rest for row in rows],
+        max(r.order for r in requests),
+    )
+    for order in (1, 2):
+        rows = [row for request, rows in rest if request.order == order for row in rows]
+        for row, partials in zip(
+            rows, forward.partials([row.value for row in rows], order), strict=True
+        ):
+            row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
+    stores: list[Store] = []
+    for each, (request, rows) in zip(asked, rest, strict=True):
+        for row in rows if not request.order else ():
+            row.partials = {(): row.value}
+        if request.sparse:
+            stores += sparse_stores(each, code)
+        else:
+            stores += dense_stores(request, program, rows, len(rows) == len(each.rows), code)
+    code.add(Block(stores, origins))
+    if polynomials:
+        polynomials.write(code)
+    # A pattern runs none of the model, not even for its effects.
+    return code.steps if requests[0].is_pattern else [*before.steps, *forward.steps(), *code.steps]
+
+
+def _through_last_block(
+    program: Program, rows: list[Row]
+) -> tuple[list[Step], dict[Node, Statement]]:
+    """The steps before the last block. The rows are restated as formulas of what holds there."""
+    if not rows:
+        return [], {}
+    code = Builder(rows[0].value.table)
+    outputs = [(code.scalar("F", row.value), code.scalar("HAS", row.assigned)) for row in rows]
+    wanted = [output.value for pair in outputs for output in pair]
+    *steps, last = pruned(in_blocks([*program.steps, *code.steps]), wanted)
+    assert isinstance(last, Block)
+    stores = {store.target: store for store in last.stores}
+    for row, (value, assigned) in zip(rows, outputs, strict=True):
+        row.value, row.assigned, row.origin = (
+            stores[value].value,
+            stores[assigned].value,
+            stores[value].origin,
+        )
+    return steps, last.origins

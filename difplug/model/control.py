@@ -1,0 +1,346 @@
+"""Control flow: a routine's flat statements as nested steps."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+
+from difplug import limits
+from difplug.calculus.nodes import Node
+from difplug.calculus.types import INTEGER, LOGICAL
+from difplug.errors import DifplugError
+from difplug.model import statements
+from difplug.model.scope import Scope
+from difplug.model.statements import deferring
+from difplug.model.views import View
+from difplug.program.builder import trip_count
+from difplug.program.steps import Do, Goto, If, Label, Mark, Refusal, Step, with_bodies
+from difplug.source import effects
+from difplug.source.cards import Card
+from difplug.source.text import NAME, Span, Statement
+
+_NAMED = re.compile(rf"({NAME}):(?!:)")
+_END = re.compile(rf"END(IF|DO|SELECT|WHERE)(?:{NAME})?")
+_LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
+_COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
+_UNFOLLOWED = re.compile(r"BLOCK$|ASSOCIATE\(|SELECTTYPE\(|FORALL\(|DO\d*,?CONCURRENT\(")
+
+
+@dataclass
+class _Construct:
+    kind: str
+    name: str
+    statement: Statement
+    outer: list[Step]
+    # The steps that end up in the list around it, and those that end its innermost list.
+    after: Label = field(default_factory=Label)
+    closing: list[Step] = field(default_factory=list)
+    cycle: Label = field(default_factory=Label)
+    terminal: int | None = None
+    # Where the next ELSE or CASE goes.
+    otherwise: list[Step] = field(default_factory=list)
+    selector: Node | None = None
+    masks: tuple[View, View] | None = None
+
+
+def lower_body(
+    scope: Scope, items: Sequence[Statement | Card], exits: Callable[[int], bool]
+) -> list[Step]:
+    """`exits` tells whether a label outside the items only ends the evaluation."""
+    return _Body(scope, exits).run(items)
+
+
+class _Body:
+    def __init__(self, scope: Scope, exits: Callable[[int], bool]) -> None:
+        self.scope = scope
+        self.code = scope.code
+        self.exits = exits
+        self.labels: dict[int, Label] = {}
+        self.placed: set[Label] = set()
+        # Seen from outside an inner loop, the CONTINUE that it shares ends a trip of an outer one.
+        self.shared: dict[Label, list[Label]] = {}
+        self.open: list[_Construct] = []
+        self.end = Label()
+
+    def run(self, items: Sequence[Statement | Card]) -> list[Step]:
+        formulas = {
+            head.statement for _, head, _ in self.scope.lowering.formulas(self.scope.unit).values()
+        }
+        origin = self.code.origin
+        with self.code.into([]) as steps:
+            try:
+                for item in items:
+                    if isinstance(item, Card):
+                        self.code.steps += [] if self.scope.callers else [Mark(item)]
+                    elif item not in formulas:
+                        self.code.origin = item
+                        self._take(item)
+            finally:
+                self.code.origin = origin
+        if self.open:
+            raise self.open[-1].statement.span.error(
+                f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
+            )
+        return self._checked([*steps, self.end], frozenset()) if self.labels else [*steps, self.end]
+
+    def _label(self, number: int) -> Label:
+        return self.labels.setdefault(number, Label())
+
+    def _place(self, statement: Statement) -> None:
+        if statement.label is not None:
+            if (label := self._label(statement.label)) in self.placed:
+                raise statement.span.error(
+                    f"the label {statement.label} is used twice", "renumber it"
+                )
+            self.placed.add(label)
+            self.code.add(label)
+
+    def _take(self, statement: Statement) -> None:
+        span, name = statement.span, ""
+        if named := _NAMED.match(span.text):
+            span, name = span.cut(named.end()), named[1]
+        is_assignment = bool(span.assignment())
+        ends = None if is_assignment else _END.fullmatch(span.text)
+        if ends and ends[1] != "DO":
+            self._close(self._inside(ends[1], span))
+        self._place(statement)
+        if ends and ends[1] == "DO":
+            self._close(self._inside("DO", span))
+        elif not ends and (is_assignment or not self._construct(span, name)):
+            self._action(span)
+        while (
+            statement.label is not None and self.open and self.open[-1].terminal == statement.label
+        ):
+            if span.text == "CONTINUE":
+                self.shared.setdefault(self._label(statement.label), []).append(self.open[-1].cycle)
+            self._close(self.open[-1])
+
+    def _inside(self, kind: str, span: Span) -> _Construct:
+        if not self.open or self.open[-1].kind != kind:
+            raise span.error(
+                f"this statement belongs to no {kind} in the definition",
+                "put the whole construct between CFN and CFNEND",
+            )
+        return self.open[-1]
+
+    def _begin(self, kind: str, name: str, span: Span) -> _Construct:
+        if len(self.open) >= limits.CONSTRUCT_DEPTH:
+            raise span.error(
+                f"constructs nest more than {limits.CONSTRUCT_DEPTH} deep", "flatten them"
+            )
+        self.open.append(_Construct(kind, name, span.statement, self.code.steps))
+        self.open[-1].otherwise = self.code.steps
+        return self.open[-1]
+
+    def _close(self, construct: _Construct) -> None:
+        self.code.add(*(construct.closing if construct.kind == "DO" else ()))
+        if construct.kind == "SELECT":
+            construct.otherwise += construct.closing
+        self.code.steps = self.open.pop().outer
+        self.code.add(construct.after)
+
+    def _construct(self, span: Span, name: str) -> bool:
+        text = span.text
+        if _UNFOLLOWED.match(text):
+            return False
+        if text.startswith("IF(") and span.guarded().text == "THEN":
+            self._branch(self._begin("IF", name, span), self._condition(span.cut(2)))
+        elif text.startswith("ELSEIF("):
+            construct = self._inside("IF", span)
+            self.code.steps = construct.otherwise
+            self._branch(construct, self._condition(span.cut(6)))
+        elif text.startswith(("WHERE(", "ELSEWHERE")):
+            return self._where(span, name)
+        elif text.startswith("ELSE"):
+            self.code.steps = self._inside("IF", span).otherwise
+        elif text.startswith("SELECTCASE("):
+            self._begin("SELECT", name, span).selector = self._value(span.cut(10).take_group()[0])
+        elif text.startswith("CASE"):
+            self._case(self._inside("SELECT", span), span.cut(4))
+        elif (head := effects.DO_HEAD.match(text)) and _is_loop(span.cut(head.end())):
+            construct = self._begin("DO", name, span)
+            construct.terminal = int(head[1]) if head[1] else None
+            self._loop(construct, span.cut(head.end()))
+        else:
+            return False
+        return True
+
+    def _value(self, span: Span, *bases: str) -> Node:
+        """Where the expression cannot be followed, a variable that a Refusal sets."""
+        value = self.code.scalar("V", type=LOGICAL if bases == ("LOGICAL",) else INTEGER)
+        with deferring(self.scope, span, [value]):
+            value = self.scope.scalar(self.scope.parse(span), *bases)
+        return value
+
+    def _condition(self, span: Span) -> Node:
+        return self._value(span.take_group()[0], "LOGICAL")
+
+    def _branch(self, construct: _Construct, condition: Node) -> None:
+        self.code.add(branch := If(condition, []))
+        self.code.steps, construct.otherwise = branch.then, branch.otherwise
+
+    def _case(self, construct: _Construct, span: Span) -> None:
+        if span.starts_with("DEFAULT"):
+            self.code.steps = construct.closing
+            return
+        self.code.steps, selector = construct.otherwise, construct.selector
+        assert selector
+        tests = []
+        for choice in span.take_group()[0].split():
+            ends = choice.split(":")
+            pairs = zip(("ge", "le") if len(ends) > 1 else ("eq",), ends, strict=False)
+            limits_met = [self._compared(selector, op, end) for op, end in pairs if end]
+            tests.append(reduce(Node.__and__, limits_met, self.scope.table.true))
+        self._branch(construct, reduce(Node.__or__, tests))
+
+    def _compared(self, selector: Node, op: str, written: Span) -> Node:
+        value = self._value(written)
+        if value.type.base != selector.type.base:
+            return self._value(written, "LOGICAL")
+        return selector.apply("eqv" if value.type.base == "LOGICAL" else op, value)
+
+    def _where(self, span: Span, name: str) -> bool:
+        rest = span.cut(9 if span.starts_with("ELSE") else 5)
+        mask, after = rest.take_group() if rest.starts_with("(") else (None, rest)
+        if span.starts_with("ELSE"):
+            construct = self._inside("WHERE", span)
+            within = construct.masks and construct.masks[1]
+        elif after:
+            return False
+        else:
+            within, construct = self._mask(), self._begin("WHERE", name, span)
+        construct.masks = within and (within, within)
+        if mask:
+            with deferring(self.scope, mask):
+                construct.masks = statements.masks(self.scope, mask, within)
+        return True
+
+    def _mask(self) -> View | None:
+        return self.open[-1].masks[0] if self.open and self.open[-1].masks else None
+
+    def _loop(self, construct: _Construct, control: Span) -> None:
+        code = self.code
+        construct.closing.append(construct.cycle)
+        if not control or (control.starts_with("WHILE(") and not control.cut(5).take_group()[1]):
+            code.add(again := Label())
+            construct.closing.append(Goto(again))
+            if control:
+                self._branch(construct, self._condition(control.cut(5)))
+            return
+        name, rest = control.take_name()
+        written = [control.cut(0, len(name)), *rest.cut(1).split()]
+        index, *bounds = (self._value(part, "INTEGER", "REAL") for part in written[:4])
+        if len(bounds) < 2 or index.op != "load":
+            raise control.error("this DO statement does not parse", "write it as DO I=first,last")
+        first, last, stride = [*(bound.to(index.type) for bound in bounds), index.like(1)][:3]
+        if index.type.is_integer and not index.args:
+            loop = Do(index, first, last, stride, [])
+        else:
+            stride = code.scalar("STEP", stride)
+            trips = code.scalar("TRIPS", trip_count(first, last, stride).to(INTEGER))
+            code.set(index, first)
+            loop = Do(code.scalar("I"), trips.like(1), trips, trips.like(1), [])
+            with code.into(construct.closing):
+                code.set(index, index.apply("add", stride))
+        code.add(loop)
+        code.steps = loop.body
+
+    def _action(self, span: Span) -> None:
+        action = span.guarded()
+        if action is not span and re.fullmatch(r"\d+,\d+,\d+", action.text):
+            self._three_ways(
+                self._value(span.cut(2).take_group()[0], "INTEGER", "REAL"), action.text
+            )
+        elif action is not span:
+            self.code.add(branch := If(self._condition(span.cut(2)), []))
+            with self.code.into(branch.then):
+                self._action(action)
+        elif span.assignment() or not self._jump(span):
+            with deferring(self.scope, span):
+                self._simple(span)
+            for label in (
+                effects.jump_targets(span) if not span.starts_with(("WRITE", "OPEN")) else ()
+            ):
+                self._goto(label, self._value(span.cut(0, 0), "LOGICAL"))
+
+    def _simple(self, span: Span) -> None:
+        mask = self._mask()
+        if span.statement.fault:
+            raise span.statement.fault
+        if span.starts_with("WHERE(") and not span.assignment():
+            written, span = span.cut(5).take_group()
+            mask = statements.masks(self.scope, written, mask)[0]
+        if mask and (sides := span.assignment()):
+            statements.assignment(self.scope, *sides, mask)
+        else:
+            statements.lower_simple(self.scope, span)
+
+    def _goto(self, label: int | str, condition: Node) -> None:
+        self.code.add(If(condition, [Goto(self._label(int(label)), origin=self.code.origin)]))
+
+    def _three_ways(self, value: Node, labels: str) -> None:
+        below, zero, above = labels.split(",")
+        if below == above:
+            self._goto(zero, value.apply("eq", 0))
+        elif zero != above:
+            if below != zero:
+                value = self.code.scalar("V", value)
+                self._goto(below, value.apply("lt", 0))
+            self._goto(zero, value.apply("le", 0))
+        else:
+            self._goto(below, value.apply("lt", 0))
+        self.code.add(Goto(self._label(int(above))))
+
+    def _jump(self, span: Span) -> bool:
+        text = span.text
+        if text == "RETURN":
+            self.code.add(Goto(self.end))
+        elif re.fullmatch(r"GOTO\d+", text):
+            self.code.add(Goto(self._label(int(text[4:]))))
+        elif computed := _COMPUTED.match(text):
+            choice = self._value(span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
+            for number, label in enumerate(filter(None, computed[1].split(",")), 1):
+                self._goto(label, choice.apply("eq", number))
+        elif leave := _LEAVE.fullmatch(text):
+            for construct in reversed(self.open):
+                if construct.name == leave[2] if leave[2] else construct.kind == "DO":
+                    self.code.add(Goto(construct.after if leave[1] == "EXIT" else construct.cycle))
+                    return True
+            return False
+        else:
+            return False
+        return True
+
+    def _checked(self, steps: list[Step], outer: frozenset[Step]) -> list[Step]:
+        """The steps, with each jump that cannot be made replaced by its refusal."""
+        own = [step for step in steps if isinstance(step, Label)]
+        visible = outer.union(own) if own else outer
+        return [
+            self._redirected(step, visible)
+            if isinstance(step, Goto) and step.label not in visible
+            else with_bodies(step, lambda body: self._checked(body, visible))
+            for step in steps
+        ]
+
+    def _redirected(self, jump: Goto, visible: frozenset[Step]) -> Step:
+        number = next(n for n, label in self.labels.items() if label is jump.label)
+        if cycle := next((c for c in self.shared.get(jump.label, []) if c in visible), None):
+            return replace(jump, label=cycle)
+        if jump.label not in self.placed and self.exits(number):
+            return replace(jump, label=self.end)
+        assert jump.origin
+        error: DifplugError
+        if jump.label in self.placed:
+            error = jump.origin.span.error(
+                f"the jump to {number} enters a block", "jump to its start"
+            )
+        else:
+            error = jump.origin.span.error(
+                f"the label {number} is not inside the definition",
+                "put all that the jump leads to between CFN and CFNEND",
+            )
+        return Refusal(error, within=self.scope.callers, origin=jump.origin, derails=True)
+
+
+def _is_loop(control: Span) -> bool:
+    return not control or control.starts_with("WHILE(") or control.take_name()[1].starts_with("=")

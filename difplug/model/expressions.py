@@ -1,0 +1,74 @@
+"""Expressions, from their syntax to entries of the table."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from difplug.calculus.nodes import Node
+from difplug.calculus.rules import ROWS
+from difplug.model import arrays, calls, intrinsics, kinds, views
+from difplug.model.scope import Scope
+from difplug.model.views import Value
+from difplug.source.syntax import Syntax
+
+_BINARY = {row.symbol: row for row in ROWS.values() if len(row.operands) == 2 and row.op != "chain"}
+
+
+def value_of(scope: Scope, syntax: Syntax) -> Value:
+    match syntax.kind:
+        case "integer" | "real" | "logical" | "string":
+            return kinds.literal(
+                scope.table, syntax, lambda name: scope.whole_number(syntax.made("name", name))
+            )
+        case "chain":
+            return _chain(scope, syntax)
+        case "paren":
+            return value_of(scope, syntax.parts[0])
+        case "unary":
+            operand = value_of(scope, syntax.parts[0])
+            op = "not" if syntax.text == ".NOT." else "neg"
+            intrinsics.check_operands(syntax, ROWS[op].operands, [operand])
+            return operand if syntax.text == "+" else _applied(scope, op, [operand])
+        case "array":
+            return arrays.constructed(scope, syntax)
+        case "name" | "apply":
+            if view := calls.designated(scope, syntax):
+                if None in view.extents:
+                    raise syntax.error(
+                        f"the size of {syntax.text} is not known", f"write {syntax.text}(1:N)"
+                    )
+                return view if view.bounds else view.at(())
+            return _substring(scope, syntax) or calls.function_value(scope, syntax)
+    raise syntax.error(
+        "difplug cannot follow this kind of expression", "use plain variables and arrays"
+    )
+
+
+def _chain(scope: Scope, syntax: Syntax) -> Value:
+    total = value_of(scope, syntax.parts[0])
+    for operator, part in zip(syntax.operators, syntax.parts[1:], strict=True):
+        if operator not in _BINARY:
+            raise part.error(
+                f"the operator {operator} is not supported", "move it out of the definition"
+            )
+        row, operands = _BINARY[operator], [total, value_of(scope, part)]
+        intrinsics.check_operands(part, row.operands, operands)
+        total = _applied(scope, row.op, operands)
+    return total
+
+
+def _applied(scope: Scope, op: str, operands: Sequence[Value]) -> Value:
+    return views.elementwise(partial(scope.table.apply, op), operands, scope.code)
+
+
+def _substring(scope: Scope, syntax: Syntax) -> Node | None:
+    if len(syntax.parts) != 1 or syntax.parts[0].kind != "range":
+        return None
+    string = scope.scalar(syntax.made("name", syntax.text), "CHARACTER")
+    first, last, _ = syntax.parts[0].parts
+    if last.kind == "missing" and not string.type.kind:
+        raise syntax.error("the length of this string is not known", "give the last position")
+    return string.apply(
+        "substring",
+        scope.table.integer(1) if first.kind == "missing" else scope.integer(first),
+        scope.table.integer(string.type.kind) if last.kind == "missing" else scope.integer(last),
+    )

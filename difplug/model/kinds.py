@@ -1,0 +1,75 @@
+"""Types as declarations write them, and literal constants."""
+
+import re
+from collections.abc import Callable
+
+from difplug.calculus.nodes import Node
+from difplug.calculus.table import Table
+from difplug.calculus.types import DOUBLE, FORMATS, INTEGER, LOGICAL, REAL, Type
+from difplug.source.syntax import Syntax
+from difplug.source.text import Span
+from difplug.source.units import TYPE_WORD
+
+_DEFAULTS = {
+    "REAL": REAL,
+    "DOUBLEPRECISION": DOUBLE,
+    "INTEGER": INTEGER,
+    "BYTE": Type("INTEGER", 1),
+    "LOGICAL": LOGICAL,
+    "COMPLEX": Type("COMPLEX", 4),
+    "DOUBLECOMPLEX": Type("COMPLEX", 8),
+    "CHARACTER": Type("CHARACTER", 1),
+    "TYPE": Type("TYPE", 0),
+    "CLASS": Type("TYPE", 0),
+}
+_BY_EXPONENT = {"": REAL, "E": REAL, "D": DOUBLE, "Q": Type("REAL", 16)}
+INTEGER_KINDS = (1, 2, 4, 8, 16)
+
+
+def has_kind(type: Type) -> bool:
+    return type.kind in (FORMATS if type.base in ("REAL", "COMPLEX") else INTEGER_KINDS)
+
+
+def declared_type(written: Span | str, length: Span | None, integer: Callable[[Span], int]) -> Type:
+    """`length` is one after the name, and `integer` evaluates a constant expression."""
+    if isinstance(written, str):
+        type, rest = _DEFAULTS[written], None
+    else:
+        word = TYPE_WORD.match(written.text)
+        assert word
+        type, rest = _DEFAULTS[word[0]], written.cut(word.end())
+    size = length or rest
+    if not size or type.base == "TYPE":
+        return type
+    in_bytes = bool(length) or size.starts_with("*")
+    size = size if length else size.cut(in_bytes)
+    size = size.take_group()[0] if size.starts_with("(") and not length else size
+    size = size.split()[0].split("=")[-1]
+    if type.base == "CHARACTER":
+        return Type(type.base, 0 if size.text in ("*", ":") else integer(size))
+    type = Type(type.base, integer(size) // (2 if in_bytes and type.base == "COMPLEX" else 1))
+    if not has_kind(type):
+        raise size.error(f"gfortran has no type {type}", "use one of its kinds")
+    return type
+
+
+def literal(table: Table, syntax: Syntax, named_kind: Callable[[str], int]) -> Node:
+    if syntax.kind == "string":
+        return table.string(syntax.text)
+    if syntax.kind == "logical":
+        return table.true if syntax.text.startswith(".TRUE") else table.false
+    digits, _, suffix = syntax.text.partition("_")
+    letter = re.sub(r"[^EDQ]", "", digits)
+    type = INTEGER if syntax.kind == "integer" else _BY_EXPONENT[letter]
+    if suffix:
+        type = Type(type.base, int(suffix) if suffix.isdecimal() else named_kind(suffix))
+    if not has_kind(type):
+        raise syntax.error(f"gfortran has no type {type}", "use one of its kinds")
+    try:
+        if type.is_integer:
+            return table.constant(int(digits), type)
+        return table.literal(re.sub("[DQ]", "E", digits), type)
+    except (OverflowError, ValueError):
+        raise syntax.error(
+            f"this constant is too large for {type}", "write it in a wider kind, as in 1D40"
+        ) from None
