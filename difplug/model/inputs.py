@@ -87,8 +87,12 @@ class Inputs:
                 a.value.is_private and (a.value not in changed or a.op == "extent") for a in asks
             ):
                 step = replace(step, bounds=(*step.bounds[:-1], (low, None)))
-            return [] if step.array.value in bound and step.array.value not in changed else [step]
+            return [step]
 
+        inputs = bound.keys() - changed
+        steps = expanded(
+            steps, lambda s: [] if isinstance(s, Allocate) and s.array.value in inputs else [s]
+        )
         return expanded(with_accesses(steps, reach), allocation)
 
     def _passing_on(self, step: Step) -> list[Step]:
