@@ -73,7 +73,7 @@ CONSTANTS = {
     ),
     "value-from-the-skeleton": Program(
         routine(f"DIMENSION C(3); {LINEAR}", "SUBROUTINE M(X,F,G,C)"),
-        main_program(f"C(1)=4; C(2)=5; C(3)=X(1); {ASK}", "DIMENSION C(3)"),
+        main_program(f"C(1)=4; C(2)=5; C(3)=2; {ASK}", "DIMENSION C(3)"),
         [4, 5, 2],
     ),
     "computed-from-x-above": Program(

@@ -48,7 +48,7 @@ class Catalogue:
                     result = Result(definition, written)
                     self._results.setdefault(result.name, []).append(result)
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._results
 
     def results(self, name: str, card: RequestCard, unit: Unit) -> list[Result]:

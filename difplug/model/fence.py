@@ -4,67 +4,46 @@ import re
 from collections.abc import Callable
 
 from difplug.calculus.nodes import Variable
-from difplug.errors import refusal
+from difplug.errors import DifplugError, refusal
 from difplug.model.definitions import Result
 from difplug.model.skeleton import Model
 from difplug.model.sources import Sources
 from difplug.program.activity import active_variables
-from difplug.program.steps import Call, Step, variables_in, walk, written
+from difplug.program.steps import Call, Step, variables_in, walk
 from difplug.source.text import Statement
 
 _CONSTANT_ELEMENT = re.compile(r"\w+\([\d,]+\)(?==)")
 
 
-def check_calls(sources: Sources, steps: list[Step]) -> None:
-    """A kept call must see nothing that is active, and nothing of which the code has its own copy."""
+def check_calls(sources: Sources, steps: list[Step], changed: set[Variable]) -> None:
+    """A kept call must see nothing active, and nothing that only the code's own copy has."""
     model = sources.model
-    calls = [step for step in walk(steps) if isinstance(step, Call)]
-    if not calls:
-        return
-    variables = (
-        set(sources.positions.slots) | set(sources.variables) if sources.taint.variables else set()
-    )
+    variables = {*sources.positions.slots, *sources.variables}
     active = variables | active_variables(steps, lambda load: load.value in variables)
-    changed = written(steps)
-    hidden = {
-        area: variable.name
-        for variable in model.symbols
-        if variable in changed or (variables and variable in sources.variables)
-        if (area := _area(model, variable)) is not None
-    }
-    for call in calls:
+    hidden = {model.area_of(v): v.name for v in model.symbols if v in changed or v in variables}
+    hidden.pop(None, None)
+    for call in (step for step in walk(steps) if isinstance(step, Call)):
         is_step = call.result and not call.result.type.is_real and not call.changed
-        passed = [] if is_step else sorted(v.name for v in variables_in(call.arguments) & active)
-        shared = [
-            name for area, name in hidden.items() if call.reaches is None or area in call.reaches
-        ]
-        if not (passed or shared):
-            continue
-        reasons = [error for unit, error in model.lessons.kept.items() if unit.name == call.name]
-        cause = (
-            "its arguments depend on the variables"
-            if passed
-            else f"it may use {shared[0]}, which is shared"
-        )
-        advice = f"a card such as CRULE,{call.name}(A)=..., " if call.result else ""
-        raise (
-            reasons[0]
-            if reasons
-            else refusal(
-                call.origin.position_at(max(0, call.origin.text.find(call.name)))
-                if call.origin
-                else None,
-                f"{call.name} has neither source nor rule, and {cause}",
-                f"give difplug {advice}its source file, or its dimensions if it is an array",
-            )
-        )
+        if not is_step and not active.isdisjoint(variables_in(call.arguments)):
+            raise _unfollowed(model, call, "its arguments depend on the variables")
+        for area, name in hidden.items():
+            if call.reaches is None or area in call.reaches:
+                raise _unfollowed(model, call, f"it may use {name}, which is shared")
 
 
-def _area(model: Model, variable: Variable) -> str | None:
-    cell, unit = model.storage.cells.get(variable), model.symbols[variable].unit
-    if cell and isinstance(cell.area, str):
-        return cell.area
-    return unit.name if unit.kind == "MODULE" else None
+def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
+    for unit, reason in model.lessons.kept.items():
+        if unit.name == call.name:
+            return reason
+    advice = f"give difplug the source of {call.name}"
+    if call.result:
+        advice += f", a card such as CRULE,{call.name}(A)=..., or its dimensions if it is an array"
+    origin = call.origin
+    return refusal(
+        origin.position_at(max(0, origin.text.find(call.name))) if origin else None,
+        f"{call.name} has neither source nor rule, and {cause}",
+        advice,
+    )
 
 
 def check_final(model: Model, result: Result, assigns: Callable[[Step], bool]) -> None:
@@ -76,20 +55,18 @@ def check_final(model: Model, result: Result, assigns: Callable[[Step], bool]) -
     if not any(_may_be_same(own, other) for other in below):
         return
     steps = list(walk(model.whole))
-    last = max((i for i, step in enumerate(steps) if step.origin is own), default=None)
-    later = model.flow.after([steps[last]], stops=set(steps[:last])) if last is not None else set()
-    again = [
-        step.origin
-        for step in steps[last:]
-        if step in later and step.origin is not own and assigns(step) and not isinstance(step, Call)
-    ]
-    if statement := below[0] if last is None else next(iter(again), None):
-        raise statement.span.error(
-            f"{result.written.text} is assigned again below its definition at {definition.card.position}",
+    if places := [place for place, step in enumerate(steps) if step.origin is own]:
+        later = model.flow.after([steps[places[-1]]], stops=set(steps[: places[-1]]))
+        again = (s for s in steps[places[-1] + 1 :] if s in later and not isinstance(s, Call))
+        below = [step.origin for step in again if step.origin and assigns(step)]
+    if below:
+        raise below[0].span.error(
+            f"{result.written.text} is assigned again below its definition at "
+            f"{definition.card.position}",
             "put CFNEND after its last assignment",
         )
 
 
 def _may_be_same(first: Statement, second: Statement) -> bool:
-    elements = [_CONSTANT_ELEMENT.match(statement.text) for statement in (first, second)]
-    return not (elements[0] and elements[1]) or elements[0][0] == elements[1][0]
+    one, other = (_CONSTANT_ELEMENT.match(statement.text) for statement in (first, second))
+    return not (one and other) or one[0] == other[0]

@@ -9,13 +9,13 @@ from difplug.calculus.nodes import Variable
 from difplug.calculus.table import Table
 from difplug.errors import DifplugError, Report, refusal
 from difplug.model.definitions import Catalogue, Definition, Result
-from difplug.model.evaluation import element_of, evaluation
+from difplug.model.evaluation import evaluation
 from difplug.model.lowering import Lessons
 from difplug.model.requests import check_within, read_request
+from difplug.model.results import element_of
 from difplug.model.skeleton import Model, Skeleton
 from difplug.model.sources import Sources
 from difplug.model.storage import Place, StartAgainError, place_of
-from difplug.model.taint import Taint
 from difplug.model.variables import Positions, slots_of
 from difplug.model.writers import Writers
 from difplug.program.homes import InCommon, InModule, Named
@@ -173,8 +173,7 @@ class _Attempt:
             if order or card.wrt:
                 raise
             slots = []
-        taint = Taint(model, card, [slot.symbol for slot in slots] if order else [])
-        sources = Sources(model, self.positions, slots, taint, folds=not requests[0].sparse)
+        sources = Sources(model, card, self.positions, slots, folds=not requests[0].sparse)
         for results in wanted.values():
             with self.faults.collecting():
                 steps, functions = evaluation(sources, card, results, self.unroll)

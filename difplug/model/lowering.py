@@ -85,6 +85,13 @@ class Lowering:
     def value(self, scope: Scope, syntax: Syntax) -> Value:
         return expressions.value_of(scope, syntax)
 
+    def area_of(self, variable: Variable) -> str | None:
+        """The COMMON block or the module that the variable is in."""
+        cell, unit = self.storage.cells.get(variable), self.symbols[variable].unit
+        if cell and isinstance(cell.area, str):
+            return cell.area
+        return unit.name if unit.kind == "MODULE" else None
+
     def borrowed_type(self, symbol: Symbol) -> Type | None:
         """The type of a name that its own unit does not declare."""
         return None

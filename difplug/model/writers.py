@@ -1,6 +1,6 @@
-"""Which statements may assign a name, and which may compute it from others. Told from the text."""
+"""Which statements may assign a name, told from their text and that of what they call."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from difplug.model.intrinsics import is_intrinsic
@@ -10,8 +10,6 @@ from difplug.source.project import Project
 from difplug.source.symbols import Symbol
 from difplug.source.text import Span, Statement
 from difplug.source.units import Unit
-
-_INQUIRIES = ("SIZE", "LBOUND", "UBOUND", "KIND", "EPSILON", "HUGE", "TINY")
 
 
 class Invoked(NamedTuple):
@@ -36,7 +34,6 @@ class Writers:
         self.project = project
         self._by_name: dict[Unit, dict[str, list[Statement]]] = {}
         self._calls: dict[Statement, list[Invoked]] = {}
-        self._spread: dict[tuple[Unit, frozenset[Symbol]], dict[Symbol, Statement]] = {}
 
     def symbol(self, unit: Unit, name: str) -> Symbol | None:
         meaning = self.project.lookup(unit, name) or self.project.implicit_symbol(unit, name)
@@ -91,7 +88,7 @@ class Writers:
         for invoked in self.calls(unit, statement):
             for dummy, argument in invoked.pairs():
                 if not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
-                    yield _variable_in(argument)
+                    yield variable_in(argument)
 
     def reach(self, unit: Unit, seen: frozenset[Unit] = frozenset()) -> frozenset[str] | None:
         """The COMMON blocks and modules that a call of the unit can touch, if that is known."""
@@ -100,74 +97,13 @@ class Writers:
             areas |= {*scope.commons, *(use.module for use in scope.uses), scope.unit.name}
         callees = {call.unit for s in unit.statements for call in self.calls(unit, s)}
         for callee in callees - seen - {unit}:
-            if (further := callee and self.reach(callee, seen | {unit})) is None:
+            if not callee or (further := self.reach(callee, seen | {unit})) is None:
                 return None
             areas |= further
         return frozenset(areas)
 
-    def computed_from(
-        self, unit: Unit, seeds: Iterable[Symbol], statements: list[Statement] | None = None
-    ) -> dict[Symbol, Statement]:
-        """The real variables, here or in what is called, that may be computed from the seeds."""
-        key = (unit, frozenset(seeds))
-        if statements is None and key in self._spread:
-            return self._spread[key]
-        found: dict[Symbol, Statement] = {}
-        if statements is None:
-            self._spread[key] = found
-        while True:
-            size = len(found)
-            for statement in unit.statements if statements is None else statements:
-                for symbol in self._reached(unit, statement, key[1] | found.keys()):
-                    if not str(getattr(t := self.project.type_of(symbol), "text", t)).startswith(
-                        ("INT", "LOG", "CHAR")
-                    ):
-                        found.setdefault(symbol, statement)
-            if len(found) == size:
-                return found
 
-    def _reached(
-        self, unit: Unit, statement: Statement, known: frozenset[Symbol]
-    ) -> Iterator[Symbol]:
-        def depends(span: Span) -> bool:
-            text = span.text
-            names = (
-                n
-                for n in span.names()
-                if text.count(n) > sum(text.count(f"{q}({n}") for q in _INQUIRIES)
-            )
-            return any(self.symbol(unit, name) in known for name in names)
-
-        sides = statement.span.guarded().assignment()
-        names = [sides[0].take_name()[0]] if sides and depends(sides[1]) else []
-        if (
-            not sides
-            and statement.span.guarded().starts_with(("WHERE(", "FORALL("))
-            and depends(statement.span)
-        ):
-            names = effects.assigned(statement.span)
-        for invoked in self.calls(unit, statement):
-            if not invoked.unit:
-                continue
-            symbols = self.project.declarations(invoked.unit).symbols
-            pairs = [(symbols[d], value) for d, value in invoked.pairs() if d and d in symbols]
-            seeds = {dummy for dummy, value in pairs if depends(value)}
-            seeds |= {s for s in known if s.unit.contained}
-            blocks = {s.common for s in known if s.common is not None}
-            seeds |= {
-                s
-                for s in symbols.values()
-                if s.common in blocks and any(k.name == s.name for k in known)
-            }
-            inner = self.computed_from(invoked.unit, seeds) if seeds else {}
-            names += [_variable_in(value) for dummy, value in pairs if dummy in inner]
-            yield from (
-                s for s in list(inner) if s.common is not None or s.unit is not invoked.unit
-            )
-        yield from filter(None, (self.symbol(unit, name) for name in names if name))
-
-
-def _variable_in(argument: Span) -> str:
+def variable_in(argument: Span) -> str:
     """The name of the variable that is passed, or '' for an expression."""
     name, rest = argument.take_name()
     while rest.starts_with(("(", "%")):

@@ -99,7 +99,8 @@ def _continues(mark: re.Match[str] | None, keyword: str) -> bool:
 
 
 def _body(line: Position, mark: re.Match[str], fixed: bool) -> tuple[str, Position]:
-    end = 72 if fixed and layout.is_card_number(line.text) else None
+    is_set_apart = line.text[64:72].isspace() and len(line.text.rstrip()) <= 80
+    end = 72 if fixed and (is_set_apart or layout.is_card_number(line.text)) else None
     return line.text[mark.end() : end], replace(line, column=mark.end() + 1)
 
 

@@ -1,0 +1,186 @@
+"""The private variables that a definition may read before it assigns them.
+
+Each gets a copy of its input, or is refused, or is checked as the code runs.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from difplug.calculus.nodes import Node, Variable
+from difplug.errors import DifplugError, refusal
+from difplug.model import data, views
+from difplug.model.inputs import Inputs
+from difplug.model.sources import NoValueError, StateError
+from difplug.model.views import View
+from difplug.program.builder import Builder
+from difplug.program.flags import with_flags
+from difplug.program.rename import Renaming
+from difplug.program.steps import (
+    Allocate,
+    Call,
+    Goto,
+    Halt,
+    If,
+    Step,
+    accesses,
+    expanded,
+    mapped,
+    operands,
+    targets,
+    walk,
+    written,
+)
+from difplug.source.symbols import Symbol
+
+
+class _FirstRead(NamedTuple):
+    """It `is_certain` if no assignment can come before it."""
+
+    variable: Variable
+    step: Step
+    is_certain: bool
+
+
+class Exposure:
+    """The `results` get no copy, since the skeleton's variable of that name is often the target."""
+
+    def __init__(self, inputs: Inputs, renaming: Renaming, results: Collection[Variable]) -> None:
+        self.inputs = inputs
+        self.model = inputs.sources.model
+        self.renaming = renaming
+        self.results = results
+        self.code = Builder(self.model.table)
+        self.checked: list[Variable] = []
+        self.copied: dict[Variable, View] = {}
+
+    def covered(self, steps: list[Step], exposed: Collection[Variable]) -> list[Step]:
+        changed, errors = written(steps), []
+        for first in _first_reads(steps, exposed, changed):
+            original, element = self.renaming.sources.get(first.variable, (first.variable, ()))
+            symbol = self.model.symbols.get(original)
+            if symbol and (first.is_certain or self._can_be_given(original, symbol)):
+                if error := self._cover(first, original, element, first.variable in changed):
+                    errors.append(self._placed(error, first.step, symbol))
+        if errors:
+            raise DifplugError(cause for error in errors for cause in error.diagnostics)
+        return [*self.code.steps, *_with_checks(self._with_copies(steps), self.checked)]
+
+    def _can_be_given(self, original: Variable, symbol: Symbol) -> bool:
+        """False for a local variable, which is as undefined in the model as in the code."""
+        model = self.model
+        writers = model.writers.of(symbol.unit, symbol.name) if symbol.unit is model.unit else []
+        return (
+            original in self.inputs.sources.variables
+            or (symbol.is_dummy or not symbol.unit.header or model.scope.is_static(symbol))
+            or not self.inputs.definition.statements.issuperset(writers)
+        )
+
+    def _cover(
+        self, first: _FirstRead, original: Variable, element: tuple[Node, ...], is_assigned: bool
+    ) -> DifplugError | None:
+        variable, source = first.variable, self.inputs.source(original)
+        if isinstance(source, DifplugError):
+            if first.is_certain or self._is_fatal(source, variable, self.model.symbols[original]):
+                return source
+            self.checked.append(variable)
+        elif original in self.results and not first.is_certain:
+            self.checked.append(variable)
+        elif variable.bounds and is_assigned:
+            self.copied[variable] = source
+        elif not variable.bounds:
+            self.code.set(self.model.table.load(variable), source.at(element))
+        else:
+            return refusal(
+                None,
+                f"difplug cannot tell the size or type of {original.name} here",
+                "declare it alike in the skeleton, with its size",
+            )
+        return None
+
+    def _is_fatal(self, error: DifplugError, variable: Variable, symbol: Symbol) -> bool:
+        if not variable.bounds:
+            return not isinstance(error, NoValueError)
+        # Which elements of an array are read first is often known only at run time.
+        return isinstance(error, StateError) and bool(data.initialized(self.model.scope, symbol))
+
+    def _placed(self, error: DifplugError, step: Step, symbol: Symbol) -> DifplugError:
+        position = symbol.position
+        if step.origin:
+            name = re.search(rf"(?<![\w$]){re.escape(symbol.name)}(?![\w$])", step.origin.text)
+            position = step.origin.position_at(name.start() if name else 0)
+        placed = DifplugError(
+            replace(d, position=d.position or position) for d in error.diagnostics
+        )
+        is_callee = symbol.unit is not self.model.unit and symbol.unit.kind != "MODULE"
+        if isinstance(error, StateError) and is_callee:
+            self.model.lessons.refuse(self.model.project, placed, [symbol.unit])
+        return placed
+
+    def _with_copies(self, steps: list[Step]) -> list[Step]:
+        """An array of unknown size is not copied: its input is read until an element is set."""
+        table, copied = self.model.table, self.copied
+        steps, flags = with_flags(steps, [v for v, view in copied.items() if None in view.extents])
+
+        def overlay(load: Node) -> Node | None:
+            if load.value not in flags or load.op != "load":
+                return None
+            is_set = table.load(flags[load.value], load.args)
+            return is_set.choose(load, copied[load.value].at(load.args))
+
+        def copy(step: Step) -> list[Step]:
+            if isinstance(step, Allocate) and step.array.value in copied.keys() - flags:
+                return [step, *_copying(step, copied[step.array.value])]
+            return [mapped(step, lambda node: table.rewrite([node], overlay)[0]) if flags else step]
+
+        return expanded(steps, copy) if copied else steps
+
+
+def _copying(allocation: Allocate, source: View) -> list[Step]:
+    table = allocation.array.table
+    pairs = zip(allocation.bounds, source.bounds, strict=True)
+    bounds = tuple(
+        (low, high.apply("MIN", end) if high and end else end) for (low, high), (_, end) in pairs
+    )
+    own = View(source.type, bounds, lambda places: table.load(allocation.array.value, places))
+    code = Builder(table)
+    with views.each_place(code, own.extents) as places:
+        code.set(own.nth(places), source.at(own.nth(places).args))
+    return code.steps
+
+
+def _first_reads(
+    steps: list[Step], exposed: Collection[Variable], changed: set[Variable]
+) -> Iterator[_FirstRead]:
+    waiting = {variable for variable in exposed if variable.is_private}
+    conditional: set[Step] = set()
+    assigned: set[Variable] = set()
+    jumped = False
+    for step in walk(steps) if waiting else ():
+        changes = {target.value for target in targets(step)}
+        for access in accesses(operands(step)):
+            if (variable := access.value) in waiting:
+                waiting.remove(variable)
+                passed = isinstance(step, Call) and variable in changes
+                is_open = jumped or passed or step in conditional or variable in assigned
+                yield _FirstRead(variable, step, variable not in changed or not is_open)
+        if isinstance(step, If) and step not in conditional:
+            conditional.update(walk([*step.then, *step.otherwise]))
+        assigned |= changes
+        jumped |= isinstance(step, Goto)
+
+
+def _with_checks(steps: list[Step], checked: list[Variable]) -> list[Step]:
+    """Reading one of these before the definition has assigned it stops the program."""
+    passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
+    steps, flags = with_flags(steps, [variable for variable in checked if variable not in passed])
+
+    def guarded(step: Step) -> Iterator[Step]:
+        for load in dict.fromkeys(accesses(operands(step))):
+            if load.value in flags and load.op == "load":
+                halt = Halt(f"the definition reads {load.value.name} before it assigns it")
+                yield If(~load.table.load(flags[load.value], load.args), [halt], origin=step.origin)
+        yield step
+
+    return expanded(steps, guarded) if flags else steps
