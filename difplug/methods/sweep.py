@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from difplug.calculus.nodes import Node
+from difplug.methods.outputs import each_row
 from difplug.methods.tape import Entries, Tape
 from difplug.program.builder import Builder
+from difplug.program.request import Indices, Request, Value
 
 # Takes the indices of the variables and a value to add to that partial.
 Sink = Callable[[tuple[Node, ...], Node], None]
@@ -147,3 +149,19 @@ class Sweep:
         code.set(own, own.apply("gt", self.tape.inputs).choose(own, 0))
         code.set(self.link[used], self.head[own])
         code.set(self.head[own], used)
+
+
+def each_entry(
+    sweep: Sweep, request: Request, value: Value, take: Callable[[Indices, Node], None]
+) -> None:
+    code = sweep.code
+
+    def sink(numbers: tuple[Node, ...], slope: Node) -> None:
+        indices = {
+            index.value: number for index, number in zip(request.variables, numbers, strict=True)
+        }
+        with code.when(request.holds(request.ranges, indices)):
+            take(indices, slope)
+
+    with each_row(request, code), code.when(value.assigned):
+        sweep.run(sweep.tape.number(value.node), request.order, sink)
