@@ -9,11 +9,29 @@ from difplug.version import __version__
 
 if TYPE_CHECKING:
     from difplug.api import Generated, generate
+    from difplug.interpreter.function import Function
+    from difplug.interpreter.loading import from_file, from_formula
 
-__all__ = ["Diagnostic", "DifplugError", "Generated", "Options", "__version__", "generate"]
+__all__ = [
+    "Diagnostic",
+    "DifplugError",
+    "Function",
+    "Generated",
+    "Options",
+    "__version__",
+    "from_file",
+    "from_formula",
+    "generate",
+]
 
 # Imported when first used, so that a build with nothing to do starts quickly.
-_HOMES = {"Generated": "api", "generate": "api"}
+_HOMES = {
+    "Generated": "api",
+    "generate": "api",
+    "Function": "interpreter.function",
+    "from_file": "interpreter.loading",
+    "from_formula": "interpreter.loading",
+}
 
 
 def __getattr__(name: str) -> Any:

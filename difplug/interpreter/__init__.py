@@ -1,0 +1,1 @@
+"""Running the steps of a derivative in Python, with no compiler."""

@@ -1,0 +1,135 @@
+"""What COMMON and modules hold: the initial values in the sources, and over them the caller's."""
+
+from collections.abc import Iterator, Mapping
+from math import prod
+from typing import Any
+
+from difplug.calculus.nodes import Variable
+from difplug.calculus.table import Table
+from difplug.calculus.types import Type
+from difplug.errors import DifplugError, refusal
+from difplug.interpreter.arguments import shaped
+from difplug.interpreter.arrays import Array, subscripts
+from difplug.interpreter.expressions import python_value
+from difplug.interpreter.subject import OpenBounds, Subject
+from difplug.interpreter.values import Given
+from difplug.model import data
+from difplug.model.lowering import Lessons, Lowering
+from difplug.model.scope import Scope
+from difplug.model.storage import place_of
+from difplug.program.homes import InCommon, InModule
+from difplug.source.symbols import Symbol
+
+
+class SharedStorage:
+    def __init__(self, subject: Subject, values: Mapping[str, Given]) -> None:
+        self.subject = subject
+        self.project = subject.project
+        self.given = {
+            symbol: given for name, given in values.items() if (symbol := self._named(name))
+        }
+        self._blocks: dict[str, dict[tuple[int, Type], Any]] = {}
+
+    def _scope(self, symbol: Symbol) -> Scope:
+        """One of its own, so that no other name shares its storage."""
+        return Lowering(self.subject.model.writers, Table(), symbol.unit, Lessons()).scope
+
+    def _symbols(self) -> Iterator[Symbol]:
+        for unit in self.project.units:
+            yield from self.project.declarations(unit).symbols.values()
+
+    def _named(self, name: str) -> Symbol | None:
+        """The routine's own name comes first, then those of the other units' shared storage."""
+        if symbol := self.subject.symbol(name):
+            is_local = symbol.common is None and symbol.unit.kind not in ("MODULE", "PROGRAM")
+            is_data = is_local and data.initialized(self._scope(symbol), symbol)
+            if "PARAMETER" in symbol.attributes or is_data:
+                raise refusal(
+                    symbol.position, f"{name} has its value here", "leave it out of `values`"
+                )
+            return symbol
+        found = {
+            place_of(self._scope(s), s) if s.common is not None else s: s
+            for s in self._symbols()
+            if s.name == name and (s.common is not None or s.unit.kind == "MODULE")
+            if "PARAMETER" not in s.attributes
+        }
+        if len(found) != 1:
+            places = " and at ".join(str(symbol.position) for symbol in found.values())
+            raise refusal(
+                None,
+                f"{name} is declared at {places}" if found else f"the model has no input {name}",
+                f"name it as {self.subject.unit.title} does" if found else "check the name",
+            )
+        return found.popitem()[1]
+
+    def value(self, variable: Variable) -> Any:
+        home = variable.home
+        if isinstance(home, InCommon):
+            return self._in_common(variable, home)
+        assert isinstance(home, InModule)
+        module = self.project.modules[home.module]
+        symbol = self.project.declarations(module).symbols.get(home.name)
+        symbol = symbol or self.project.component(module, home.name)
+        assert symbol
+        if (value := self._own_value(symbol)) is None:
+            raise _no_value(symbol)
+        return value
+
+    def _own_value(self, symbol: Symbol) -> Any:
+        if symbol not in self.given and not data.initialized(self._scope(symbol), symbol):
+            return None
+        scope = self._scope(symbol)
+        bounds: OpenBounds = [
+            (low.value, high.value if high else None) for low, high in scope.bounds_of(symbol)
+        ]
+        if symbol in self.given:
+            return shaped(self.given[symbol], scope.usable_type(symbol), bounds)
+        start = scope.view_of(symbol).start
+        assert start
+        values = [v and python_value(v) for v in data.initial_values(scope, start.value)]
+        if not bounds:
+            return values[0]
+        array = Array(symbol.name, [(low, high or 0) for low, high in bounds])
+        pairs = zip(subscripts(array.bounds), values, strict=True)
+        array.update((at, value) for at, value in pairs if value is not None)
+        return array
+
+    def _block(self, name: str) -> dict[tuple[int, Type], Any]:
+        """The values by their offset in bytes and their type."""
+        if name not in self._blocks:
+            block = self._blocks[name] = {}
+            members = [symbol for symbol in self._symbols() if symbol.common == name]
+            for symbol in sorted(members, key=self.given.__contains__):
+                if (value := self._own_value(symbol)) is None:
+                    continue
+                scope = self._scope(symbol)
+                start, type = place_of(scope, symbol).start, scope.type_of(symbol)
+                if not isinstance(value, Array):
+                    block[start, type] = value
+                    continue
+                for count, at in enumerate(subscripts(value.bounds)):
+                    if at in value:
+                        block[start + count * type.size, type] = value[at]
+        return self._blocks[name]
+
+    def _in_common(self, variable: Variable, home: InCommon) -> Any:
+        block, type = self._block(home.block), variable.type
+        keys = [(home.offset + k * type.size, type) for k in range(prod(variable.shape or ()))]
+        if not any(key in block for key in keys):
+            members = (s for s in self._symbols() if s.common == home.block)
+            raise _no_value(next((s for s in members if s.name == variable.name), variable))
+        if not variable.bounds:
+            return block[keys[0]]
+        array = Array(variable.name, [(a.value, b.value) for a, b in variable.bounds if b])
+        pairs = zip(subscripts(array.bounds), keys, strict=True)
+        array.update((at, block[key]) for at, key in pairs if key in block)
+        return array
+
+
+def _no_value(named: Symbol | Variable) -> DifplugError:
+    return refusal(
+        named.position if isinstance(named, Symbol) else None,
+        f"{named.name} has no value",
+        f'give it one, as in values={{"{named.name}": ...}}',
+    )
