@@ -2,23 +2,8 @@
 
 from support.harness import Suite
 from support.layout import fixed
-from support.models import Model
+from support.models import POINTS, Model, f, g, unit
 from support.programs import DOUBLE, GRADIENT, Program, main_program, routine, table
-
-POINTS = [[0.6, -1.3, 1.7, 0.9], [-0.8, 0.4, 1.1, -1.6], [1.4, 0.7, -0.2], [0.3, 1.2, -0.5, 1, 1.9]]
-
-
-def f(name, body, declarations="", **options):
-    return Model(name, f"{declarations}; CFN,F; {body}; CFNEND", POINTS, **options)
-
-
-def g(name, body, declarations="", **options):
-    return Model(name, f"{declarations}; CFN,G; {body}; CFNEND", POINTS, "N", **options)
-
-
-def unit(head, body):
-    return f"{head}; {DOUBLE}; {body}; END\n"
-
 
 CONTROL = [
     f("zero-trips", "F=X(1); DO 10 I=N,2; 10 F=F*X(I); F=F*X(I)"),
@@ -166,7 +151,7 @@ def problem(name, constants, objective, results="FX,MODE=2"):
         GO TO (1,2,3,4),MODE
         1 X(1)=2; X(2)=3; X(3)=5; {constants}
         READ (*,*,END=9) JUNK; 9 RETURN
-        2 FX={objective} !EITHER
+        2 FX={objective}
         RETURN
         3 CALL EXIT(NINT(X(1))); RETURN
         4 IF (WANTED(1)) G(1)=X(1)*X(2)
@@ -195,10 +180,9 @@ MODES = {
         [-7, 0, -7, 0, -7, 40],
     ),
     "constant-kept-by-save": Program(
-        problem("P1", "S=8 !EITHER", "S*X(1)**2"),
+        problem("P1", "S=8", "S*X(1)**2"),
         collection("CALL P1(1); CDIF  GF(J)=FX,J=1,3; PRINT *,GF"),
         [32, 0, 0],
-        may_refuse=True,
     ),
     "mode-differs-in-the-skeleton": Program(
         routine(

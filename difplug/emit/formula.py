@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from difplug.calculus.nodes import Node, Variable
 from difplug.calculus.rules import ROWS, Row
-from difplug.calculus.types import DOUBLE, INTEGER, LOGICAL, REAL, Type, rounded
+from difplug.calculus.types import DOUBLE, INTEGER, LOGICAL, REAL, USUAL_KINDS, Type, rounded
 
 SUM, PRODUCT, POWER, ATOM = 6, 7, 8, 9
 _LEVELS = {
@@ -25,7 +25,9 @@ _LEVELS = {
 _TYPE_NAMES = {REAL: "REAL", DOUBLE: "DOUBLE PRECISION", INTEGER: "INTEGER", LOGICAL: "LOGICAL"}
 
 
-def type_name(type: Type) -> str:
+def type_name(type: Type, with_kind: bool = False) -> str:
+    if type.is_real and with_kind:
+        return f"REAL({type.kind})"
     if type.base == "CHARACTER":
         return f"CHARACTER(LEN={type.kind or 256})"
     return _TYPE_NAMES.get(type) or f"{type.base}({type.kind})"
@@ -46,12 +48,19 @@ def literal(node: Node) -> str:
     mantissa, _, exponent = digits.partition("E")
     mantissa += "" if "." in mantissa else "."
     power = str(int(exponent or 0))
+    plain = _needs_no_kind(node)
     suffix = (
         f"D{power}"
-        if type == DOUBLE
-        else (f"E{power}" if exponent else "") + (f"_{type.kind}" if type != REAL else "")
+        if plain and type == DOUBLE
+        else (f"E{power}" if exponent else "") + ("" if plain else f"_{type.kind}")
     )
-    return "-" * (value < 0) + mantissa + suffix
+    return ("-" if value < 0 else "") + mantissa + suffix
+
+
+def _needs_no_kind(node: Node) -> bool:
+    """Under flags such as -fdefault-real-8, every real kind is written out."""
+    usual = node.table.kinds == USUAL_KINDS
+    return node.type == INTEGER or (usual and node.type in (REAL, DOUBLE))
 
 
 def _shortest(value: float | Fraction, type: Type) -> str:
@@ -111,7 +120,7 @@ class Printer:
 
     def _constant(self, node: Node) -> tuple[str, int]:
         negative = node.type.is_numeric and node.value < 0
-        if node.type == DOUBLE:
+        if node.type == DOUBLE and _needs_no_kind(node):
             digits, spelt_as = node.table.spellings.get(-node if negative else node, ("", None))
             if spelt_as == REAL and float(digits) != abs(node.value):
                 narrow = literal(node.table.constant(node.value, REAL))
@@ -129,6 +138,7 @@ class Printer:
         elif op == "select":
             op, args = "MERGE", [*args[1:], args[0]]
         elif op == "convert":
-            op = "DBLE" if type == DOUBLE else "REAL" if type.is_real else "INT"
-            args += [] if type in (DOUBLE, REAL, INTEGER) else [str(type.kind)]
+            plain = _needs_no_kind(node)
+            op = "DBLE" if plain and type == DOUBLE else "REAL" if type.is_real else "INT"
+            args += [] if plain else [str(type.kind)]
         return f"{self.function(op)}({','.join(args)})"

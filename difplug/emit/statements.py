@@ -299,7 +299,7 @@ class Writer:
 
     def _call(self, step: Call) -> None:
         self._credit(step.origin)
-        name = self._procedure(step.name, step.module, step.result and step.result.type)
+        name = self._procedure(step.name, step.module, step.result.type if step.result else None)
         call = f"{name}({','.join(self._values(step.arguments))})"
         self._say(f"{self.printer.place(step.result)}={call}" if step.result else f"CALL {call}")
 

@@ -18,7 +18,8 @@ from difplug.program.steps import Block, Step, Store, expanded, targets, walk
 # The variables that a partial is taken by: one index, or two with the greater first.
 Key = tuple[int, ...]
 Partials = dict[Key, Node]
-_State = dict[Variable, frozenset[Key]]
+# The partials that each variable can have.
+State = dict[Variable, frozenset[Key]]
 
 # Past this many partials, or this much work for them, a tape makes smaller code.
 _MOST_PARTIALS = 20_000
@@ -36,48 +37,54 @@ class Forward:
         """`outputs` are evaluated after the steps."""
         self.position = program.position
         self.order = order
-        self.active = active_variables(steps, self.position) if order else set()
+        self.active = self.carriers(steps) if order else set()
         self.shadows: dict[Variable, Partials] = {}
         self.owners: dict[Node, tuple[Variable, Key]] = {}
         self.results: dict[Step, list[Partials]] = {}
-        self.final: _State = {}
+        self.states: dict[Step, State] = {}
+        self.final: State = {}
+        self._steps = steps
+        self._count = 0
         blocks = [step for step in walk(steps) if isinstance(step, Block)]
         values = [*outputs, *(store.value for block in blocks for store in block.stores)]
-        indices = (
-            {self.position(load) for load in smooth_loads(values)} - {None} if order else set()
-        )
-        if any(v.bounds for v in self.active) or not all(
-            index and index.is_constant for index in indices
-        ):
+        indices = map(self.position, smooth_loads(values) if order else ())
+        numbers = {self.number(index) for index in indices if index}
+        if any(variable.bounds for variable in self.active):
             raise UnfitError
-        if order == 2 and program.is_unrolled and len(indices) * len(cone(values)) > _MOST_WORK:
+        if order == 2 and program.is_unrolled and len(numbers) * len(cone(values)) > _MOST_WORK:
             raise UnfitError
         if self.active:
             self._settle(Flow(steps))
-        self._steps = steps
+
+    def carriers(self, steps: list[Step]) -> set[Variable]:
+        """The variables that keep partials."""
+        return active_variables(steps, self.position)
+
+    def number(self, index: Node) -> int:
+        """What stands in a key for the variable of this index."""
+        if not index.is_constant:
+            raise UnfitError
+        return int(index.value)
 
     def steps(self) -> list[Step]:
         """The steps, keeping every partial that has been asked for."""
         cleared = [Store(shadow, shadow.like(0)) for shadow in self.owners]
-        return [Block(cleared), *expanded(self._steps, self._with_shadows)]
+        return [Block(cleared), *expanded(self._steps, self.with_partials)]
 
     def partials(
-        self, values: Sequence[Node], order: int, state: _State | None = None
+        self, values: Sequence[Node], order: int, state: State | None = None
     ) -> list[Partials]:
         """Those up to the order, of values that are evaluated after the steps."""
         known = self.final if state is None else state
 
         def seed(load: Node) -> dict[int, Node]:
             if index := self.position(load):
-                return {index.value: load.like(1)}
+                return {self.number(index): load.like(1)}
             variable, first = self.owners.get(load, (load.value, ()))
             keys = sorted(key for key in known.get(variable, ()) if len(key) == len(first) + 1)
-            if not first:
-                return {key[0]: self._shadow(load, key) for key in keys}
-            owner = load.table.load(variable)
-            return {
-                sum(key) - first[0]: self._shadow(owner, key) for key in keys if first[0] in key
-            }
+            owner = load.table.load(variable) if keys else load
+            with_first = (key for key in keys if not first or first[0] in key)
+            return {sum(key) - sum(first): self._shadow(owner, key) for key in with_first}
 
         gradients = jacobian(values, seed) if order else [{} for _ in values]
         found: list[Partials] = [{(j,): slope for j, slope in each.items()} for each in gradients]
@@ -97,57 +104,51 @@ class Forward:
         return shadows[key]
 
     def _settle(self, flow: Flow) -> None:
-        """Find the partials that each variable can have at each step."""
+        """Find the state before each step."""
         steps = list(flow.successors)[::-1]
         places = {step: place for place, step in enumerate(steps)}
-        states: dict[Step, _State] = {flow.start: {}}
+        self.states[flow.start] = {}
         pending = [places[flow.start]]
         while pending:
             step = steps[heapq.heappop(pending)]
-            after = self._through(step, states[step])
+            after = self.through(step, self.states[step])
             for successor in flow.successors[step]:
-                before = states.get(successor)
+                before = self.states.get(successor)
                 merged = _joined(before, after) if before else after
                 if merged != before:
-                    states[successor] = merged
+                    self.states[successor] = merged
                     if places[successor] not in pending:
                         heapq.heappush(pending, places[successor])
-        self.final = states.get(flow.end, {})
+        self.final = self.states.get(flow.end, {})
 
-    def _through(self, step: Step, state: _State) -> _State:
-        changed = {target.value for target in targets(step)} & self.active
-        if not changed:
+    def through(self, step: Step, state: State) -> State:
+        if self.active.isdisjoint(target.value for target in targets(step)):
             return state
         if not isinstance(step, Block):
             raise UnfitError
-        stores = [store for store in step.stores if store.target.value in changed]
-        self.results[step] = self.partials([store.value for store in stores], self.order, state)
-        if (
-            sum(len(partials) for each in self.results.values() for partials in each)
-            > _MOST_PARTIALS
-        ):
+        stores = [store for store in step.stores if store.target.value in self.active]
+        found = self.partials([store.value for store in stores], self.order, state)
+        self._count += sum(map(len, found)) - sum(map(len, self.results.get(step, ())))
+        self.results[step] = found
+        if self._count > _MOST_PARTIALS:
             raise UnfitError
-        return state | {
-            s.target.value: frozenset(p) for s, p in zip(stores, self.results[step], strict=True)
-        }
+        return state | {s.target.value: frozenset(p) for s, p in zip(stores, found, strict=True)}
 
-    def _with_shadows(self, step: Step) -> list[Step]:
+    def with_partials(self, step: Step) -> list[Step]:
         if not isinstance(step, Block) or step not in self.results:
             return [step]
         active = [store for store in step.stores if store.target.value in self.active]
         stores = []
         for store, partials in zip(active, self.results[step], strict=True):
-            for key, shadow in sorted(
-                self.shadows.get(store.target.value, {}).items(), reverse=True
-            ):
-                slope = partials.get(key, shadow.like(0)).to(shadow.type)
-                stores += [Store(shadow, slope, origin=store.origin)] if slope is not shadow else []
+            shadows = self.shadows.get(store.target.value, {})
+            # Second partials read the first, and the first read the values.
+            for key in sorted(shadows, key=lambda key: (-len(key), key)):
+                slope = partials.get(key, shadows[key].like(0)).to(shadows[key].type)
+                if slope is not shadows[key]:
+                    stores.append(Store(shadows[key], slope, origin=store.origin))
         return [replace(step, stores=[*stores, *step.stores])]
 
 
-def _joined(first: _State, second: _State) -> _State:
-    return first | {
-        v: keys | first[v] if v in first else keys
-        for v, keys in second.items()
-        if first.get(v) is not keys
-    }
+def _joined(first: State, second: State) -> State:
+    changed = {v: keys for v, keys in second.items() if first.get(v) is not keys}
+    return first | {v: keys | first.get(v, keys) for v, keys in changed.items()}

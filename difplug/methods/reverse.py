@@ -119,7 +119,9 @@ class Reverse:
         self, nodes: Sequence[Node]
     ) -> tuple[list[Step], list[Store], list[Step], dict[Node, Node]]:
         """What makes room, the stores that push, what pops, and where each node is after the pop."""
-        room, pops, pushes, places = Builder(self.table), Builder(self.table), [], {}
+        room, pops = Builder(self.table), Builder(self.table)
+        pushes: list[Store] = []
+        places: dict[Node, Node] = {}
         for type in dict.fromkeys(node.type for node in nodes):
             if type.base == "CHARACTER":
                 raise UnfitError
@@ -177,9 +179,9 @@ class Reverse:
         self.indices[step.index.value] = index = code.scalar(
             step.index.value.name, type=step.index.type
         )
-        self.growth = growth = {} if is_innermost else None
+        self.growth = {} if is_innermost else None
         body, back = self._steps(step.body)
-        self.growth = None
+        growth, self.growth = self.growth, None
         del self.indices[step.index.value]
         for type, count in (growth or {}).items():
             stack, top = self.stacks[type]
@@ -253,15 +255,11 @@ class Reverse:
     def _additions(self, shares: dict[Node, Node]) -> list[Store]:
         request, stores = self.request, []
         (wanted,) = request.columns
-        low, high = self.program.span
         for load, share in shares.items():
             guard = self.table.true
             if index := self.program.position(load):
                 target = request.target({wanted.index.value: index})
-                if not (low and low.apply("ge", wanted.first) is guard):
-                    guard &= index.apply("ge", wanted.first)
-                if not (high and high.apply("le", wanted.last) is self.table.true):
-                    guard &= index.apply("le", wanted.last)
+                guard = self.program.lies_in(index, wanted.first, wanted.last)
             else:
                 target = self._adjoint(load)
             if guard is not self.table.false:

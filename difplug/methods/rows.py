@@ -1,11 +1,13 @@
 """The functions that a card asks for, one by one, where each element is a variable of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 
 from difplug import limits
 from difplug.calculus.nodes import Node, Variable
+from difplug.calculus.table import Table
 from difplug.methods.forward import Partials, UnfitError
 from difplug.program.builder import Builder
 from difplug.program.request import (
@@ -82,17 +84,10 @@ class Rows:
         function = self.program.functions[part.function]
         if function.at:
             raise UnfitError
-        solvers = [_solver(subscript, ranges) for subscript in part.subscripts]
-        solved = [solver[0] for solver in solvers if solver and solver[0]]
-        if all(solvers) and len(solved) == len(set(solved)) == len(ranges):
+        with suppress(UnfitError):
+            solve = inverse(part.subscripts, ranges, table)
             for element, value in sorted(function.elements.items()):
-                indices, picked = {}, table.true
-                for number, (index, offset) in zip(element, filter(None, solvers), strict=True):
-                    if index:
-                        indices[index] = number - offset
-                    else:
-                        picked &= offset.apply("eq", number)
-                yield indices, picked, value
+                yield (*solve([*map(table.integer, element)]), value)
             return
         if request.sparse or not are_fixed(ranges):
             raise UnfitError
@@ -117,6 +112,27 @@ class Rows:
         for weight in weights:
             result |= self.weights[weight]
         return result
+
+
+def inverse(
+    subscripts: Sequence[Node], ranges: Sequence[Range], table: Table
+) -> Callable[[Sequence[Node]], tuple[Indices, Node]]:
+    """What gives, for an element, the indices at which the subscripts name it, and if they do."""
+    solvers = [solver for subscript in subscripts if (solver := _solver(subscript, ranges))]
+    solved = [index for index, _ in solvers if index]
+    if len(solvers) < len(subscripts) or not len(solved) == len(set(solved)) == len(ranges):
+        raise UnfitError
+
+    def solve(element: Sequence[Node]) -> tuple[Indices, Node]:
+        indices, picked = {}, table.true
+        for number, (index, offset) in zip(element, solvers, strict=True):
+            if index:
+                indices[index] = number - offset
+            else:
+                picked &= offset.apply("eq", number)
+        return indices, picked
+
+    return solve
 
 
 def _solver(subscript: Node, ranges: Sequence[Range]) -> tuple[Variable | None, Node] | None:

@@ -71,12 +71,7 @@ class Tape:
                 if self._is_active(load)
                 else self.count.like(0)
             )
-        low, high = self.program.span
-        inside = self.table.true
-        if not (low and low.apply("ge", self.first) is inside):
-            inside &= index.apply("ge", self.first)
-        if not (high and high.apply("le", self.last) is self.table.true):
-            inside &= index.apply("le", self.last)
+        inside = self.program.lies_in(index, self.first, self.last)
         return inside.choose(index - self.first + 1, 0)
 
     def index(self, number: Node) -> Node:
@@ -97,59 +92,47 @@ class Tape:
     def _block(self, block: Block) -> list[Step]:
         active = [store for store in block.stores if store.target.value in self.active]
         gradients = local_jacobian([store.value for store in active], self._is_active)
-        hessians = (
-            local_hessians(gradients, self._is_active)
-            if len(self.lists) > 1
-            else [{} for _ in active]
-        )
-        stores, numbers, nodes, used = [], [], 0, [0] * len(self.lists)
+        is_second = len(self.lists) > 1
+        hessians = local_hessians(gradients, self._is_active) if is_second else [{} for _ in active]
+        stores, numbers, nodes = [], [], 0
+        used = dict.fromkeys(self.lists, 0)
         for store, gradient, hessian in zip(active, gradients, hessians, strict=True):
             number = self.number(store.value)
             if gradient and store.value.op != "load":
                 nodes += 1
                 number = self.count + nodes
-                # A pair stands for both of its orders, so one on the diagonal is halved.
-                pairs = [
-                    (pair, slope * 0.5 if pair[0] is pair[1] else slope)
-                    for pair, slope in hessian.items()
-                ]
-                for at, (entries, found) in enumerate(
-                    zip(
-                        self.lists,
-                        ([((load,), slope) for load, slope in gradient.items()], pairs),
-                        strict=False,
-                    )
-                ):
-                    for loads, slope in found:
-                        used[at] += 1
-                        place = entries.count + used[at]
-                        stores += [
-                            Store(of[place], self.number(load), origin=store.origin)
-                            for of, load in zip(entries.nodes, loads, strict=True)
-                        ]
-                        stores.append(
-                            Store(entries.value[place], slope.to(self.type), origin=store.origin)
-                        )
-                    stores.append(
-                        Store(
-                            entries.start[number + 1],
-                            entries.count + (used[at] + 1),
-                            origin=store.origin,
-                        )
-                    )
-            numbers.append(
-                Store(
-                    self.table.load(self.numbers[store.target.value], store.target.args),
-                    number,
-                    origin=store.origin,
-                )
-            )
+                made = self._entries(number, gradient, hessian, used)
+                stores += [Store(target, value, origin=store.origin) for target, value in made]
+            holder = self.table.load(self.numbers[store.target.value], store.target.args)
+            numbers.append(Store(holder, number, origin=store.origin))
         code = Builder(self.table)
         counts = [Store(self.count, self.count + nodes)] if nodes else []
         if nodes:
             code.reserve(self.count + (nodes + 1), *self._starts)
-        for entries, count in zip(self.lists, used, strict=True):
+        for entries, count in used.items():
             if count:
                 code.reserve(entries.count + count, *entries.nodes, entries.value)
                 counts.append(Store(entries.count, entries.count + count))
         return [*code.steps, replace(block, stores=[*stores, *numbers, *block.stores, *counts])]
+
+    def _entries(
+        self,
+        number: Node,
+        gradient: dict[Node, Node],
+        hessian: dict[tuple[Node, Node], Node],
+        used: dict[Entries, int],
+    ) -> Iterator[tuple[Node, Node]]:
+        """The places and values that record one node. `used` counts what the block has recorded."""
+        # A pair stands for both of its orders, so one on the diagonal is halved.
+        partials: list[dict[tuple[Node, ...], Node]] = [
+            {(load,): slope for load, slope in gradient.items()},
+            {(a, b): slope * 0.5 if a is b else slope for (a, b), slope in hessian.items()},
+        ]
+        for entries, found in zip(self.lists, partials, strict=False):
+            for loads, slope in found.items():
+                used[entries] += 1
+                place = entries.count + used[entries]
+                for operands, load in zip(entries.nodes, loads, strict=True):
+                    yield operands[place], self.number(load)
+                yield entries.value[place], slope.to(self.type)
+            yield entries.start[number + 1], entries.count + (used[entries] + 1)

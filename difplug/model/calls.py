@@ -22,6 +22,8 @@ def designated(scope: Scope, syntax: Syntax, keep: arrays.Keep = lambda node: no
         return scope.view(syntax)
     if syntax.kind != "apply":
         return None
+    if syntax.text in scope.overrides and scope.overrides[syntax.text].bounds:
+        return arrays.selected(scope, scope.view(syntax), syntax, keep)
     symbol = scope.symbol(syntax.text)
     if symbol and (symbol.dimensions or symbol.fault or scope.lowering.borrowed_bounds(symbol)):
         return arrays.selected(scope, scope.view(syntax), syntax, keep)
@@ -57,7 +59,7 @@ def call_subroutine(scope: Scope, call: Syntax) -> None:
     if any(part.kind == "star" for part in call.parts):
         raise call.error("alternate returns are not supported", "return a flag and test it")
     if unit and not _is_kept(scope, unit):
-        actuals = [_actual(scope, part) for part in call.parts]
+        actuals = [argument(scope, part) for part in call.parts]
         _inline(scope, home, call, unit, actuals)
     elif call.text in ("EXIT", "ABORT") and not unit:
         scope.code.add(Halt(f"the model calls {call.text} in {scope.unit.title}"))
@@ -99,7 +101,7 @@ def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
 
 def _specific(scope: Scope, call: Syntax, generic: Generic) -> Unit:
     with scope.code.into([]):
-        actuals = [_actual(scope, part) for part in call.parts]
+        actuals = [argument(scope, part) for part in call.parts]
     for name in generic.specifics:
         unit = generic.unit.contained.get(name) or scope.project.lookup(generic.unit, name)
         if isinstance(unit, Unit) and len(actuals) <= len(unit.arguments):
@@ -164,7 +166,7 @@ def _held(scope: Scope, node: Node) -> Node:
     return scope.code.scalar("V", node)
 
 
-def _actual(scope: Scope, syntax: Syntax) -> View | Syntax:
+def argument(scope: Scope, syntax: Syntax) -> View | Syntax:
     """A view of the argument, or its name if it is a procedure."""
     syntax = syntax.parts[0] if syntax.kind == "keyword" else syntax
     if syntax.kind == "name" and syntax.text not in scope.overrides:
@@ -204,7 +206,7 @@ def _inlined_function(
 ) -> Value:
     if not unit.result:
         raise call.error(f"{unit.name} is not a function", "use CALL")
-    actuals = [_actual(scope, part) for part in call.parts]
+    actuals = [argument(scope, part) for part in call.parts]
 
     def result(arguments: Sequence[View | Syntax]) -> View:
         callee = _inline(scope, home, call, unit, arguments)
@@ -236,7 +238,9 @@ def _inline(
         raise call.error(
             "the calls are too many or too deep to write out", "give this routine a CRULE card"
         )
-    callee = Scope(lowering, unit, unit.host and home.owner(unit.host), (*scope.callers, unit))
+    callee = Scope(
+        lowering, unit, home.owner(unit.host) if unit.host else None, (*scope.callers, unit)
+    )
     bound, symbols = _by_dummy(call, unit, actuals), scope.project.declarations(unit).symbols
     for dummy in unit.arguments:
         actual = bound.get(dummy)
@@ -257,7 +261,7 @@ def _keep(scope: Scope, call: Syntax, unit: Unit | None, result: Node | None) ->
     """A function is taken to leave its arguments alone, unless its source says otherwise."""
     arguments, changed = [], []
     for place, part in enumerate(call.parts):
-        actual = _actual(scope, part)
+        actual = argument(scope, part)
         if (
             isinstance(actual, Syntax)
             or part.kind == "keyword"
@@ -275,7 +279,7 @@ def _keep(scope: Scope, call: Syntax, unit: Unit | None, result: Node | None) ->
         if assigns and actual.assignable and actual.start:
             changed.append(scope.table.whole(actual.start.value))
     module = unit.host.name if unit and unit.host else ""
-    reaches = unit and scope.lowering.writers.reach(unit)
+    reaches = scope.lowering.writers.reach(unit) if unit else None
     scope.code.add(
         Call(unit.name if unit else call.text, module, arguments, changed, result, reaches)
     )

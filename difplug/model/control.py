@@ -9,7 +9,7 @@ from difplug import limits
 from difplug.calculus.nodes import Node
 from difplug.calculus.types import INTEGER, LOGICAL
 from difplug.errors import DifplugError
-from difplug.model import statements
+from difplug.model import concurrent, statements
 from difplug.model.scope import Scope
 from difplug.model.statements import deferring
 from difplug.model.views import View
@@ -20,10 +20,10 @@ from difplug.source.cards import Card
 from difplug.source.text import NAME, Span, Statement
 
 _NAMED = re.compile(rf"({NAME}):(?!:)")
-_END = re.compile(rf"END(IF|DO|SELECT|WHERE)(?:{NAME})?")
+_END = re.compile(rf"END(IF|DO|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
 _LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
 _COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
-_UNFOLLOWED = re.compile(r"BLOCK$|ASSOCIATE\(|SELECTTYPE\(|FORALL\(|DO\d*,?CONCURRENT\(")
+_NAMING = re.compile(r"(ASSOCIATE|FORALL|SELECT(?:TYPE|RANK)|DO(\d*),?CONCURRENT)\(")
 
 
 @dataclass
@@ -41,6 +41,9 @@ class _Construct:
     otherwise: list[Step] = field(default_factory=list)
     selector: Node | None = None
     masks: tuple[View, View] | None = None
+    # The names in force around it, and the header of a FORALL.
+    overrides: dict[str, View] = field(default_factory=dict)
+    header: Span | None = None
 
 
 def lower_body(
@@ -61,12 +64,13 @@ class _Body:
         self.shared: dict[Label, list[Label]] = {}
         self.open: list[_Construct] = []
         self.end = Label()
+        self.in_forall = False
 
     def run(self, items: Sequence[Statement | Card]) -> list[Step]:
         formulas = {
             head.statement for _, head, _ in self.scope.lowering.formulas(self.scope.unit).values()
         }
-        origin = self.code.origin
+        origin, overrides = self.code.origin, self.scope.overrides
         with self.code.into([]) as steps:
             try:
                 for item in items:
@@ -76,7 +80,7 @@ class _Body:
                         self.code.origin = item
                         self._take(item)
             finally:
-                self.code.origin = origin
+                self.code.origin, self.scope.overrides = origin, overrides
         if self.open:
             raise self.open[-1].statement.span.error(
                 f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
@@ -129,20 +133,20 @@ class _Body:
                 f"constructs nest more than {limits.CONSTRUCT_DEPTH} deep", "flatten them"
             )
         self.open.append(_Construct(kind, name, span.statement, self.code.steps))
-        self.open[-1].otherwise = self.code.steps
+        self.open[-1].otherwise, self.open[-1].overrides = self.code.steps, self.scope.overrides
         return self.open[-1]
 
     def _close(self, construct: _Construct) -> None:
         self.code.add(*(construct.closing if construct.kind == "DO" else ()))
         if construct.kind == "SELECT":
             construct.otherwise += construct.closing
-        self.code.steps = self.open.pop().outer
+        self.code.steps, self.scope.overrides = self.open.pop().outer, construct.overrides
         self.code.add(construct.after)
 
     def _construct(self, span: Span, name: str) -> bool:
         text = span.text
-        if _UNFOLLOWED.match(text):
-            return False
+        if naming := _NAMING.match(text):
+            return self._naming(span, name, naming)
         if text.startswith("IF(") and span.guarded().text == "THEN":
             self._branch(self._begin("IF", name, span), self._condition(span.cut(2)))
         elif text.startswith("ELSEIF("):
@@ -165,6 +169,26 @@ class _Body:
             return False
         return True
 
+    def _naming(self, span: Span, name: str, head: re.Match[str]) -> bool:
+        header, rest = span.cut(head.end() - 1).take_group()
+        if head[1] == "FORALL" and rest:
+            return False
+        construct = self._begin(re.sub(r"(?<=^DO).*|(?<=^SELECT).*", "", head[1]), name, span)
+        construct.terminal = int(head[2]) if head[2] else None
+        try:
+            if construct.kind == "FORALL":
+                construct.header = header
+            elif construct.kind == "ASSOCIATE":
+                concurrent.associate(self.scope, header)
+            elif construct.kind == "DO" and not rest:
+                construct.closing.append(construct.cycle)
+                concurrent.open_loops(self.scope, header)
+            else:
+                raise span.error("difplug cannot follow this construct", "use IF and DO")
+        except DifplugError as error:
+            self.code.add(Refusal(error, within=self.scope.callers, derails=True))
+        return True
+
     def _value(self, span: Span, *bases: str) -> Node:
         """Where the expression cannot be followed, a variable that a Refusal sets."""
         value = self.code.scalar("V", type=LOGICAL if bases == ("LOGICAL",) else INTEGER)
@@ -184,7 +208,8 @@ class _Body:
             self.code.steps = construct.closing
             return
         self.code.steps, selector = construct.otherwise, construct.selector
-        assert selector
+        if not selector:
+            return
         tests = []
         for choice in span.take_group()[0].split():
             ends = choice.split(":")
@@ -204,12 +229,12 @@ class _Body:
         mask, after = rest.take_group() if rest.starts_with("(") else (None, rest)
         if span.starts_with("ELSE"):
             construct = self._inside("WHERE", span)
-            within = construct.masks and construct.masks[1]
+            within = construct.masks[1] if construct.masks else None
         elif after:
             return False
         else:
             within, construct = self._mask(), self._begin("WHERE", name, span)
-        construct.masks = within and (within, within)
+        construct.masks = (within, within) if within else None
         if mask:
             with deferring(self.scope, mask):
                 construct.masks = statements.masks(self.scope, mask, within)
@@ -267,6 +292,13 @@ class _Body:
         mask = self._mask()
         if span.statement.fault:
             raise span.statement.fault
+        headers = [construct.header for construct in self.open if construct.header]
+        if span.starts_with("FORALL(") and not span.assignment():
+            header, span = span.cut(6).take_group()
+            headers.append(header)
+        if headers and not self.in_forall:
+            self._forall(headers, span)
+            return
         if span.starts_with("WHERE(") and not span.assignment():
             written, span = span.cut(5).take_group()
             mask = statements.masks(self.scope, written, mask)[0]
@@ -274,6 +306,18 @@ class _Body:
             statements.assignment(self.scope, *sides, mask)
         else:
             statements.lower_simple(self.scope, span)
+
+    def _forall(self, headers: list[Span], span: Span) -> None:
+        self.in_forall = True
+        try:
+            with self.code.into([]) as steps, self.scope.overriding({}):
+                for header in headers:
+                    concurrent.open_loops(self.scope, header)
+                self._simple(span)
+        finally:
+            self.in_forall = False
+        concurrent.check_independent(steps, span)
+        self.code.steps += steps
 
     def _goto(self, label: int | str, condition: Node) -> None:
         self.code.add(If(condition, [Goto(self._label(int(label)), origin=self.code.origin)]))

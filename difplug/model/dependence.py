@@ -55,7 +55,7 @@ class Dependence:
     def _reached(self, unit: Unit, statement: Statement, known: set[Symbol]) -> Iterator[Symbol]:
         action, names = statement.span.guarded(), []
         sides = action.assignment()
-        is_masked = not sides and action.starts_with(("WHERE(", "FORALL("))
+        is_masked = not sides and action.starts_with(("WHERE(", "FORALL(", "ASSOCIATE("))
         depends = (sides or is_masked) and self._reads(unit, sides[1] if sides else action, known)
         for invoked in self.writers.calls(unit, statement):
             arguments = [value for _, value in invoked.pairs()]
@@ -63,7 +63,7 @@ class Dependence:
                 inner = self._in_callee(unit, invoked, invoked.unit, known)
                 own = {symbol.name for symbol in inner if symbol.unit is invoked.unit}
                 names += [variable_in(value) for dummy, value in invoked.pairs() if dummy in own]
-                depends = depends or (sides and invoked.unit.result in own)
+                depends = depends or bool(sides and invoked.unit.result in own)
                 yield from (s for s in inner if s.common is not None or s.unit is not invoked.unit)
             elif self.suspects and any(self._reads(unit, value, known) for value in arguments):
                 names += map(variable_in, arguments)

@@ -9,6 +9,7 @@ from difplug.model.exposure import Exposure
 from difplug.model.inputs import Inputs
 from difplug.model.prelude import Prelude
 from difplug.model.results import Output
+from difplug.model.setups import without_first_calls
 from difplug.model.skeleton import Model
 from difplug.model.sources import Sources
 from difplug.program.flags import with_flags
@@ -34,11 +35,12 @@ def evaluation(
         output.check_assigned(body)
     wanted = {output.variable for output in outputs}
 
-    inputs = Inputs(sources, definition, written(body), is_lenient=card.keyword == "PAT")
+    inputs = Inputs(sources, definition, wanted, written(body), is_lenient=card.keyword == "PAT")
     if holds := _holds(model, definition):
         body = propagated([*holds, *body])
-    prelude = Prelude(inputs, card, holds)
-    above = prelude.steps(Liveness(body, wanted).at_start & read(body))
+    body = without_first_calls(inputs, body, wanted)
+    prelude = Prelude(inputs, card, holds, Liveness(body, wanted).at_start & read(body))
+    above = prelude.steps(written(body))
     inputs.assigned |= written(above)
     steps = propagated(inputs.bound([*model.entry, *above, *body]), unroll)
     changed, steps = written(steps), pruned(steps, wanted)
@@ -58,7 +60,7 @@ def evaluation(
     exposed = unsure & read(steps)
     if not exposed.isdisjoint(holders):
         exposed = Liveness(steps, (), lambda step: True).at_start
-    steps = Exposure(inputs, renaming, wanted).covered(steps, exposed)
+    steps = Exposure(inputs, renaming).covered(steps, exposed)
     passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
     steps, flags = with_flags(steps, [v for v in holders if v in unsure and v not in passed])
     return steps, [output.function(flags, is_plain and not above) for output in outputs]

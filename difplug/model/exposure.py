@@ -44,13 +44,12 @@ class _FirstRead(NamedTuple):
 
 
 class Exposure:
-    """The `results` get no copy, since the skeleton's variable of that name is often the target."""
+    """The results get no copy, since the skeleton's variable of that name is often the target."""
 
-    def __init__(self, inputs: Inputs, renaming: Renaming, results: Collection[Variable]) -> None:
+    def __init__(self, inputs: Inputs, renaming: Renaming) -> None:
         self.inputs = inputs
         self.model = inputs.sources.model
         self.renaming = renaming
-        self.results = results
         self.code = Builder(self.model.table)
         self.checked: list[Variable] = []
         self.copied: dict[Variable, View] = {}
@@ -85,7 +84,7 @@ class Exposure:
             if first.is_certain or self._is_fatal(source, variable, self.model.symbols[original]):
                 return source
             self.checked.append(variable)
-        elif original in self.results and not first.is_certain:
+        elif original in self.inputs.results and not first.is_certain:
             self.checked.append(variable)
         elif variable.bounds and is_assigned:
             self.copied[variable] = source

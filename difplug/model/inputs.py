@@ -26,6 +26,7 @@ class Inputs:
 
     sources: Sources
     definition: Definition
+    results: set[Variable]
     assigned: set[Variable]
     is_lenient: bool
 

@@ -110,11 +110,11 @@ def intrinsic_value(
     if name in ("SIZE", "LBOUND", "UBOUND"):
         return _of_shape(scope, call, designated(first) or scope.value(first), [*given, None][1])
     kind = given.pop() if name in _WITH_KIND and len(given) == 2 else None
-    values = [part and scope.value(part) for part in given]
+    values = [scope.value(part) if part else None for part in given]
     if name in ARRAY_FUNCTIONS:
         return array_function(scope, call, values)
     operands = [value for value in values if value]
-    function = _elemental(scope, call, operands, kind and scope.whole_number(kind))
+    function = _elemental(scope, call, operands, scope.whole_number(kind) if kind else None)
     return views.elementwise(function, operands, scope.code)
 
 
@@ -144,10 +144,10 @@ def _elemental(
 
     if name in _CONVERSIONS:
         check_operands(call, "n", operands)
-        return lambda a: table.convert(a, of_kind(_CONVERSIONS[name]))
+        return lambda a: table.convert(a, of_kind(table.kinds.default(_CONVERSIONS[name])))
     if name == "DPROD":
         check_operands(call, "rr", operands)
-        return lambda a, b: table.apply("mul", a.to(DOUBLE), b.to(DOUBLE))
+        return lambda a, b: table.apply("mul", a.to(table.kinds.double), b.to(table.kinds.double))
     if name == "MERGE":
         check_operands(call, "laa", [*operands[2:], *operands[:2]])
         return lambda a, b, mask: table.apply("select", mask, a, b)
@@ -159,6 +159,7 @@ def _elemental(
         # gfortran gives a specific name its own type, whatever the arguments are.
         specific = {"AMAX1": REAL, "AMIN1": REAL, "DMAX1": DOUBLE, "DMIN1": DOUBLE, **_CONVERTING}
         type = specific.get(call.text) or reduce(promoted, (each.type for each in operands))
+        type = table.kinds.default(type) if call.text in specific else type
         return lambda *nodes: reduce(partial(table.apply, row.op), nodes).to(type)
     check_operands(call, row.operands, operands)
     if row.op == "NINT" and kind and kind > 4:
@@ -209,11 +210,12 @@ def _of_type(scope: Scope, call: Syntax, type: Type) -> Node:
 def _of_shape(scope: Scope, call: Syntax, array: Value, dimension: Syntax | None) -> Node:
     if not isinstance(array, View) or not array.bounds:
         raise call.error(f"{call.text} needs an array", "correct the call")
-    answers = {
+    kinds_of_answer: dict[str, Sequence[Node | None]] = {
         "SIZE": [extent and _not_negative(extent) for extent in array.extents],
         "LBOUND": [low for low, _ in array.bounds],
         "UBOUND": [high for _, high in array.bounds],
-    }[call.text]
+    }
+    answers = kinds_of_answer[call.text]
     if dimension:
         answers = answers[max(1, scope.whole_number(dimension)) - 1 :][:1]
     known = [answer for answer in answers if answer]

@@ -7,7 +7,7 @@ from functools import cached_property
 from difplug.calculus.nodes import Variable
 from difplug.errors import DifplugError, refusal
 from difplug.model.inputs import Inputs
-from difplug.model.setups import constant_setup
+from difplug.model.setups import constant_setup, without_first_calls
 from difplug.program.leading import leading_steps
 from difplug.program.liveness import Liveness, pruned
 from difplug.program.propagate import propagated
@@ -22,13 +22,16 @@ class Prelude:
     """`card` is the request. A main program, or the request's own routine, is not run from its
     start, so there the skeleton's value of a name comes first."""
 
-    def __init__(self, inputs: Inputs, card: Card, holds: list[Step]) -> None:
+    def __init__(
+        self, inputs: Inputs, card: Card, holds: list[Step], needed: set[Variable]
+    ) -> None:
         self.inputs = inputs
         self.model = inputs.sources.model
         self.definition = inputs.definition
         self.variables = inputs.sources.variables.keys()
         self.card = card
         self.holds = holds
+        self.needed = needed
         self.is_beside = self.model.unit is self.model.skeleton.unit
         self.is_called = not self.is_beside and self.model.unit.kind != "PROGRAM"
 
@@ -38,7 +41,7 @@ class Prelude:
         model = self.model
         mark = model.marks.get(self.definition.card)
         steps, unsure = leading_steps(model.whole, model.flow, mark) if mark else (model.whole, [])
-        steps = propagated([*self.holds, *steps])
+        steps = without_first_calls(self.inputs, propagated([*self.holds, *steps]), self.needed)
         for step in unsure:
             if step.origin and (changed := [model.table.whole(t.value) for t in targets(step)]):
                 error = step.origin.span.error(
@@ -48,10 +51,18 @@ class Prelude:
                 steps.append(Refusal(error, changed=changed))
         return steps
 
-    def steps(self, needed: Collection[Variable]) -> list[Step]:
-        """The steps that give the needed variables their values. The others stay inputs."""
+    def steps(self, assigned: set[Variable]) -> list[Step]:
+        """The steps that give the needed variables their values. The others stay inputs.
+
+        `assigned` has what the definition assigns in the mode that it is held in.
+        """
         model = self.model
-        candidates = [v for v in list(model.symbols) if v in needed and self._may_be_set(v)]
+        in_other_modes = self.inputs.assigned - assigned
+        candidates = [
+            v
+            for v in list(model.symbols)
+            if v in self.needed and (v in in_other_modes or self._may_be_set(v))
+        ]
         if not candidates:
             return []
         everything = [model.table.whole(variable) for variable in candidates]
@@ -60,7 +71,7 @@ class Prelude:
         fixed = {v for v in self.variables if not self._is_adjusted(above, v)}
         above = _without_inputs(above, fixed, model.symbols)
         candidates = [variable for variable in candidates if variable not in fixed]
-        setups = self._setups(candidates, written(above))
+        setups = self._setups([v for v in candidates if v not in assigned], written(above))
         steps = self._followed(above, [v for v in candidates if v not in setups])
         self._check_unchanged(steps, fixed)
         constants = [step for found in setups.values() for step in found]

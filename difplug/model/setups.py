@@ -4,9 +4,24 @@ from difplug.calculus.nodes import Variable
 from difplug.errors import DifplugError
 from difplug.model import data
 from difplug.model.inputs import Inputs
+from difplug.program.jumps import tidy
 from difplug.program.leading import leading_steps
 from difplug.program.liveness import Liveness, pruned
-from difplug.program.steps import Call, Do, Refusal, Step, read, targets, walk, written
+from difplug.program.steps import (
+    Call,
+    Do,
+    Goto,
+    If,
+    Refusal,
+    Step,
+    expanded,
+    operands,
+    read,
+    targets,
+    variables_in,
+    walk,
+    written,
+)
 
 
 def constant_setup(inputs: Inputs, variable: Variable) -> list[Step]:
@@ -14,7 +29,7 @@ def constant_setup(inputs: Inputs, variable: Variable) -> list[Step]:
     model = inputs.sources.model
     writers = [s for s in walk(model.whole) if any(t.value is variable for t in targets(s))]
     has_first_value = data.initialized(model.scope, model.symbols[variable])
-    if not writers or has_first_value or variable in inputs.assigned:
+    if not writers or has_first_value:
         return []
     last = _outermost_loop(model.whole, writers[-1])
     steps, unsure = leading_steps(model.whole, model.flow, last, inclusive=True)
@@ -42,3 +57,54 @@ def _outermost_loop(steps: list[Step], inner: Step) -> Step:
     """The outermost loop around a step, or the step itself."""
     loops = (step for step in walk(steps) if isinstance(step, Do) and inner in set(walk(step.body)))
     return next(loops, inner)
+
+
+def without_first_calls(inputs: Inputs, steps: list[Step], wanted: set[Variable]) -> list[Step]:
+    """The steps, always doing what they do on a first call, if that only sets constants."""
+    model = inputs.sources.model
+    switches = {v for v in written(steps) if _is_kept(inputs, v) and not v.bounds}
+    switches = {v for v in switches if data.initialized(model.scope, model.symbols[v])}
+    if not switches:
+        return steps
+    steps = tidy(steps)
+    live = Liveness(steps, wanted, lambda step: True)
+    # A routine that is called twice has its test twice.
+    tests: dict[object, list[If]] = {}
+    for step in walk(steps):
+        if isinstance(step, If) and set() < variables_in([step.condition]) <= switches:
+            tests.setdefault(step.origin, []).append(step)
+    sure = (copies for copies in tests.values() if _is_first_call(inputs, steps, copies, live))
+    always = {(copy.origin, copy.condition) for copies in sure for copy in copies}
+    return expanded(
+        steps, lambda s: s.then if isinstance(s, If) and (s.origin, s.condition) in always else [s]
+    )
+
+
+def _is_kept(inputs: Inputs, variable: Variable) -> bool:
+    model = inputs.sources.model
+    symbol = model.symbols.get(variable)
+    return bool(symbol and model.area_of(variable) is None and model.scope.is_static(symbol))
+
+
+def _is_first_call(inputs: Inputs, steps: list[Step], copies: list[If], live: Liveness) -> bool:
+    model, test = inputs.sources.model, copies[0]
+    switches = variables_in([test.condition])
+    first = {v: data.initial_values(model.scope, v)[0] or model.table.load(v) for v in switches}
+    if test.otherwise or model.table.substitute([test.condition], first)[0] is not model.table.true:
+        return False
+    inside = set(walk(copies))
+    outside = [step for step in walk(steps) if step not in inside]
+    made = written(test.then)
+    kept = {variable for variable in made if _is_kept(inputs, variable)}
+    origins = {step.origin for step in inside}
+    symbols = [model.symbols[variable] for variable in kept]
+    own = Liveness(test.then, (), lambda step: True).at_start
+    return (
+        all(origins.issuperset(model.writers.of(symbol.unit, symbol.name)) for symbol in symbols)
+        and not any(isinstance(step, Refusal | Call | Goto) for step in inside)
+        and not any(target.value in kept for step in outside for target in targets(step))
+        and switches.isdisjoint(variables_in([node for step in outside for node in operands(step)]))
+        and all(live.at_branch[copy][2].isdisjoint(made - kept) for copy in copies)
+        and all(model.area_of(v) is None for v in made if v in model.symbols)
+        and all(v.bounds if v in made else _is_data(inputs, v) for v in own if v.is_private)
+    )

@@ -69,7 +69,7 @@ def lower_simple(scope: Scope, span: Span) -> None:
     text = span.text
     if sides := span.assignment():
         assignment(scope, *sides)
-    elif text in ("CONTINUE", "") or text.startswith("DEALLOCATE("):
+    elif text in ("CONTINUE", "", "BLOCK") or text.startswith(("DEALLOCATE(", "ENDBLOCK")):
         pass
     elif text.startswith("CALL"):
         call = scope.parse(span.cut(4)) if not re.search(r"[(,][*&]\d", text) else None

@@ -161,3 +161,11 @@ class Program:
     # The least and greatest index that a variable can have, where known.
     span: tuple[Node | None, Node | None]
     is_unrolled: bool = False
+
+    def lies_in(self, index: Node, first: Node, last: Node, is_read: bool = True) -> Node:
+        """Whether an index is in a range. That of a variable which is read is within the span."""
+        true = index.table.true
+        low, high = self.span if is_read else (None, None)
+        above = true if low and low.apply("ge", first) is true else index.apply("ge", first)
+        below = true if high and high.apply("le", last) is true else index.apply("le", last)
+        return above & below

@@ -38,6 +38,8 @@ def assigned(span: Span) -> list[str]:
         action = _after_group(action.cut(action.text.index("(")))
     if sides := action.assignment():
         return [sides[0].take_name()[0]]
+    if action.starts_with("ASSOCIATE("):
+        return re.findall(rf"({NAME})=>", action.text) + re.findall(rf"=>({NAME})", action.text)
     if loop := DO_HEAD.match(action.text):
         name, rest = action.cut(loop.end()).take_name()
         return [name] if rest.starts_with("=") else []

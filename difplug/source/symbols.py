@@ -103,6 +103,11 @@ class Declarations:
         }
         keyword = next((word for word in readers if span.starts_with(word)), "")
         try:
+            if statement in self.unit.inner:
+                raise span.error(
+                    "difplug cannot follow a name that a BLOCK declares",
+                    "declare it in the routine",
+                )
             if keyword:
                 readers[keyword](span.cut(len(keyword)))
             elif typed := take_type(span):
@@ -124,7 +129,10 @@ class Declarations:
         if keyword == "IMPLICIT":
             self.fault = error
         start = word.end() if word else 0
-        text = re.sub(r"^(DOUBLEPRECISION|REAL|INTEGER|LOGICAL)", "", statement.text[start:])
+        text = re.sub(r"^(.*::|DOUBLEPRECISION|REAL|INTEGER|LOGICAL)", "", statement.text[start:])
+        # Of a statement that parses, only the names that it declares are in doubt.
+        while statement in self.unit.inner and (bare := re.sub(r"\([^()]*\)", "", text)) != text:
+            text = bare
         for name in re.findall(NAME, text):
             self.symbol(name).fault = error
 

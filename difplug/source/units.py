@@ -50,6 +50,8 @@ class Unit:
     end: Statement | None = None
     # The line after which declarations can be added.
     declared_to: int = 0
+    # Declarations that follow an executable statement: those of a BLOCK.
+    inner: set[Statement] = field(default_factory=set)
     first_line: int = 0
 
     @property
@@ -171,6 +173,10 @@ class _Splitter:
         elif text.startswith("FORMAT("):
             pass
         elif self._specify(statement, unit):
+            if any(
+                s.text.rpartition(":")[2] == "BLOCK" for s in unit.body if isinstance(s, Statement)
+            ):
+                unit.inner.add(statement)
             unit.declared_to = unit.declared_to if unit in self.executing else statement.lines[1]
         else:
             self._execute(statement)

@@ -49,3 +49,18 @@ def seeds(default: int) -> range:
     """The seeds of a property test. DIFPLUG_SEEDS=500 takes 0 to 499, and 500:600 takes those."""
     first, _, stop = os.environ.get("DIFPLUG_SEEDS", str(default)).rpartition(":")
     return range(int(first or 0), int(stop))
+
+
+POINTS = [[0.6, -1.3, 1.7, 0.9], [-0.8, 0.4, 1.1, -1.6], [1.4, 0.7, -0.2], [0.3, 1.2, -0.5, 1, 1.9]]
+
+
+def f(name, body, declarations="", **options):
+    return Model(name, f"{declarations}; CFN,F; {body}; CFNEND", POINTS, **options)
+
+
+def g(name, body, declarations="", **options):
+    return Model(name, f"{declarations}; CFN,G; {body}; CFNEND", POINTS, "N", **options)
+
+
+def unit(head, body):
+    return f"{head}; {DOUBLE}; {body}; END\n"
