@@ -7,6 +7,14 @@ from pathlib import Path
 from difplug.errors import Position, refusal
 
 
+def holds(path: str | os.PathLike[str], content: bytes) -> bool:
+    """Whether the file is there and has just this content."""
+    try:
+        return Path(path).is_file() and Path(path).read_bytes() == content
+    except OSError:
+        return False
+
+
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside the file, then rename. A device such as /dev/stdout is written directly."""
     given = Path(path)

@@ -3,12 +3,37 @@
 from dataclasses import dataclass
 from typing import Literal
 
+FREE_SUFFIXES = (".f90", ".f95", ".f03", ".f08", ".f18")
+_PREPROCESSED_SUFFIXES = (".F", ".FOR", ".FTN", ".FPP", ".fpp", ".F90", ".F95", ".F03", ".F08")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`line_length` is the last column of fixed-form code; 0 means that there is none."""
+    """`options_from_flags` sets all but `optimize` from a gfortran command line."""
 
     optimize: bool = False
     include_dirs: tuple[str, ...] = ()
+    # None leaves the form, and whether to preprocess, to each file's suffix.
     form: Literal["fixed", "free"] | None = None
+    preprocess: bool | None = None
+    # The last column of fixed-form code; 0 means that there is none.
     line_length: int = 72
+    # The command that preprocesses, and its flags, such as -DN=3.
+    compiler: str = "gfortran"
+    cpp_flags: tuple[str, ...] = ()
+    # What a fixed-form line with D in column 1 is.
+    d_lines: Literal["code", "comments"] | None = None
+    # Whether a line behind the sentinel !$ is code.
+    openmp: bool = False
+    # Whether local variables keep their values between calls.
+    save_locals: bool = False
+    # The flags that change the kinds of real numbers, such as -fdefault-real-8.
+    kind_flags: tuple[str, ...] = ()
+    # The partials of external functions: each is what follows `CRULE,` on a card.
+    rules: tuple[str, ...] = ()
+
+    def is_fixed_form(self, path: str) -> bool:
+        return self.form == "fixed" if self.form else not path.lower().endswith(FREE_SUFFIXES)
+
+    def is_preprocessed(self, path: str) -> bool:
+        return path.endswith(_PREPROCESSED_SUFFIXES) if self.preprocess is None else self.preprocess

@@ -11,14 +11,24 @@ from typing import Any
 
 from difplug.calculus.nodes import Node, Variable, cone, split_offset
 from difplug.calculus.rules import KIND_BOUND, ROWS, Row, row_of
-from difplug.calculus.types import INTEGER, LOGICAL, Number, Type, promoted, rounded
+from difplug.calculus.types import (
+    INTEGER,
+    LOGICAL,
+    USUAL_KINDS,
+    Number,
+    RealKinds,
+    Type,
+    promoted,
+    rounded,
+)
 
 _EXACT_ON_FRACTIONS = {"add", "sub", "mul", "div", "neg", "convert", "ABS", "MAX", "MIN"}
 _OPPOSITES = {"lt": "ge", "ge": "lt", "gt": "le", "le": "gt", "eq": "ne", "ne": "eq"}
 
 
 class Table:
-    def __init__(self) -> None:
+    def __init__(self, kinds: RealKinds = USUAL_KINDS) -> None:
+        self.kinds = kinds
         self._nodes: dict[tuple[Any, ...], Node] = {}
         self._partials: dict[Node, tuple[Node, ...]] = {}
         self._loads: dict[Node, tuple[Node, ...]] = {}

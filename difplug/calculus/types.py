@@ -44,6 +44,28 @@ DOUBLE = Type("REAL", 8)
 LOGICAL = Type("LOGICAL", 4)
 
 
+class RealKinds(NamedTuple):
+    """The types of REAL and DOUBLE PRECISION, and a kind that the compiler reads as another."""
+
+    single: Type = REAL
+    double: Type = DOUBLE
+    replaced: tuple[int, int] = (0, 0)
+
+    def default(self, type: Type) -> Type:
+        """What becomes of a type that is written with no kind."""
+        if type.base not in ("REAL", "COMPLEX") or type.kind > 8:
+            return type
+        return Type(type.base, (self.single if type.kind == 4 else self.double).kind)
+
+    def explicit(self, type: Type) -> Type:
+        """What becomes of a type that is written with its kind."""
+        old, new = self.replaced
+        return Type(type.base, new) if type in (("REAL", old), ("COMPLEX", old)) else type
+
+
+USUAL_KINDS = RealKinds()
+
+
 class Format(NamedTuple):
     bits: int
     max_exponent: int

@@ -1,10 +1,17 @@
 """Write the skeleton among the files, with code after its CDIF and CPAT cards."""
 
 import argparse
+import os
+import shlex
 import sys
+from dataclasses import replace
 
-import difplug
 from difplug.cli import reading
+from difplug.depfile import depfile
+from difplug.errors import Diagnostic, Position, refusal
+from difplug.files import holds, write_whole
+from difplug.flags import options_from_flags
+from difplug.options import Options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,12 +20,70 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--optimize", action="store_true", help="write shared, folded code for polynomials too"
     )
+    parser.add_argument(
+        "--skeleton", metavar="FILE", help="the skeleton, if other files have requests too"
+    )
+    build = parser.add_argument_group("for build systems")
+    build.add_argument(
+        "--fflags",
+        type=reading.words,
+        action="extend",
+        default=[],
+        metavar="FLAGS",
+        help='read the files as gfortran does with these flags; write --fflags="-cpp -DN=3"',
+    )
+    build.add_argument(
+        "--compiler",
+        type=reading.words,
+        default=Options.compiler,
+        metavar="COMMAND",
+        help="the gfortran that preprocesses",
+    )
+    build.add_argument("--depfile", metavar="FILE", help="list the files read, in Make's format")
+    build.add_argument(
+        "--stamp",
+        metavar="FILE",
+        help="touch FILE, the depfile's target then, and leave OUT alone if its text is the same",
+    )
+    build.add_argument(
+        "--check", action="store_true", help="write nothing; exit with 1 if OUT is stale"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    generated = difplug.generate(
-        arguments.files, arguments.output, reading.options(arguments, arguments.optimize)
-    )
+    from difplug.api import generate, refuse_input
+
+    options = options_from_flags(arguments.fflags, reading.options(arguments, arguments.optimize))
+    options = replace(options, compiler=shlex.join(arguments.compiler))
+    output = arguments.output
+    generated = generate(arguments.files, output, options, skeleton=arguments.skeleton, write=False)
     for warning in generated.warnings:
         print(warning, file=sys.stderr)
+    if arguments.check:
+        if holds(output, generated.content):
+            return 0
+        cause = "this is not what the sources generate now"
+        print(Diagnostic(Position(output), cause, "run again without --check"), file=sys.stderr)
+        return 1
+    # In this order, a run that stops halfway leaves the target out of date.
+    writes = []
+    if arguments.depfile:
+        rule = depfile(arguments.stamp or output, arguments.files, generated.inputs)
+        writes.append((arguments.depfile, rule))
+    if not (arguments.stamp and holds(output, generated.content)):
+        writes.append((output, generated.content))
+    if arguments.stamp:
+        writes.append((arguments.stamp, b""))
+    _refuse_twice([output, *filter(None, (arguments.depfile, arguments.stamp))])
+    for path, _ in writes:
+        refuse_input(path, generated.inputs)
+    for path, content in writes:
+        write_whole(path, content)
     return 0
+
+
+def _refuse_twice(paths: list[str]) -> None:
+    if len(set(map(os.path.realpath, paths))) < len(paths):
+        raise refusal(
+            Position(paths[0]), "two of the outputs are one file", "give each a name of its own"
+        )

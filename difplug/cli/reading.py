@@ -1,6 +1,7 @@
 """The options that say how sources are read."""
 
 import argparse
+import shlex
 
 from difplug.options import Options
 
@@ -13,7 +14,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="DIR",
-        help="look for INCLUDE files here too",
+        help="look for INCLUDE and #include files here too",
+    )
+    parser.add_argument(
+        "-D",
+        dest="cpp_flags",
+        action="append",
+        type="-D{}".format,
+        default=[],
+        metavar="NAME[=VALUE]",
+        help="define a macro for the files that are preprocessed",
+    )
+    parser.add_argument(
+        "-U",
+        dest="cpp_flags",
+        action="append",
+        type="-U{}".format,
+        metavar="NAME",
+        help="undefine a macro",
+    )
+    parser.add_argument(
+        "--cpp",
+        action=argparse.BooleanOptionalAction,
+        help="preprocess every file, or none (default: .F, .F90 and the like, as gfortran does)",
     )
     parser.add_argument(
         "--form", choices=("fixed", "free"), help="the source form, if the suffixes do not tell it"
@@ -33,10 +56,20 @@ def _line_length(text: str) -> int:
     return 0 if text == "none" else int(text)
 
 
+def words(text: str) -> list[str]:
+    """An argument that holds several, quoted as for a shell."""
+    try:
+        return shlex.split(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error).lower()) from None
+
+
 def options(arguments: argparse.Namespace, optimize: bool = False) -> Options:
     return Options(
         optimize=optimize,
         include_dirs=tuple(arguments.include_dirs),
         form=arguments.form,
+        preprocess=arguments.cpp,
+        cpp_flags=tuple(arguments.cpp_flags),
         line_length=arguments.line_length,
     )

@@ -29,7 +29,8 @@ class Declarations:
 
     def declare(self, hint: str, type: Type, shape: str = "", attribute: str = "") -> str:
         name = self.names.fresh(hint)
-        self._entities.setdefault(type_name(type) + attribute, []).append(name + shape)
+        spelt = type_name(type, bool(self.project.options.kind_flags))
+        self._entities.setdefault(spelt + attribute, []).append(name + shape)
         return name
 
     def once(self, hint: str, type: Type, shape: str = "", attribute: str = "") -> str:

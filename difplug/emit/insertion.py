@@ -10,6 +10,7 @@ from difplug.emit.statements import Writer
 from difplug.errors import refusal
 from difplug.program.steps import Step
 from difplug.source.cards import Card
+from difplug.source.preprocess import shielded
 from difplug.source.project import Project, Unseen
 from difplug.source.reader import SourceFile
 from difplug.source.text import Statement
@@ -73,7 +74,8 @@ class Insertions:
                 "rename the variable",
             )
         head = [f"INTRINSIC {name}" for name in hidden]
-        head += [f"{type_name(type)} {name}" for name, type in externals.items() if type]
+        with_kind = bool(self.project.options.kind_flags)
+        head += [f"{type_name(type, with_kind)} {name}" for name, type in externals.items() if type]
         head += [f"EXTERNAL {name}" for name in externals]
         return (
             [Line("BLOCK"), *map(Line, head), *writer.lines, Line("END BLOCK")]
@@ -110,7 +112,7 @@ class Insertions:
             [("", ""), *zip(decoded.lines, decoded.endings, strict=True)]
         ):
             lines = [
-                row
+                shielded(row, self.file.macros, self.file.path)
                 for line in added.get(number, ())
                 for row in folded(line, fixed, self.project.options.line_length)
             ]

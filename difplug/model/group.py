@@ -10,6 +10,7 @@ from difplug.calculus.table import Table
 from difplug.errors import DifplugError, Report, refusal
 from difplug.model.definitions import Catalogue, Definition, Result
 from difplug.model.evaluation import evaluation
+from difplug.model.kinds import real_kinds
 from difplug.model.lowering import Lessons
 from difplug.model.requests import check_within, read_request
 from difplug.model.results import element_of
@@ -69,7 +70,7 @@ class Group:
         self, writers: Writers, catalogue: Catalogue, unit: Unit, cards: Sequence[RequestCard]
     ) -> None:
         self.catalogue = catalogue
-        self.skeleton = Skeleton(writers, Table(), unit)
+        self.skeleton = Skeleton(writers, Table(real_kinds(writers.project.options)), unit)
         self.lessons = Lessons()
         self.faults = Report()
         self.requests: list[Request] = []

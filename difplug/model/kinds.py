@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from difplug.calculus.nodes import Node
 from difplug.calculus.table import Table
-from difplug.calculus.types import DOUBLE, FORMATS, INTEGER, LOGICAL, REAL, Type
+from difplug.calculus.types import DOUBLE, FORMATS, INTEGER, LOGICAL, REAL, RealKinds, Type
+from difplug.options import Options
 from difplug.source.syntax import Syntax
 from difplug.source.text import Span
 from difplug.source.units import TYPE_WORD
@@ -30,7 +31,22 @@ def has_kind(type: Type) -> bool:
     return type.kind in (FORMATS if type.base in ("REAL", "COMPLEX") else INTEGER_KINDS)
 
 
-def declared_type(written: Span | str, length: Span | None, integer: Callable[[Span], int]) -> Type:
+def real_kinds(options: Options) -> RealKinds:
+    kinds = RealKinds()
+    for flag in options.kind_flags:
+        *old, new = map(int, re.findall(r"\d+", flag))
+        if old:
+            kinds = RealKinds(replaced=(old[0], new))
+            kinds = RealKinds(kinds.explicit(REAL), kinds.explicit(DOUBLE), kinds.replaced)
+        elif flag.startswith("-fdefault-real"):
+            is_kept = "-fdefault-double-8" in options.kind_flags
+            kinds = RealKinds(Type("REAL", new), DOUBLE if is_kept else Type("REAL", 16))
+    return kinds
+
+
+def declared_type(
+    written: Span | str, length: Span | None, integer: Callable[[Span], int], kinds: RealKinds
+) -> Type:
     """`length` is one after the name, and `integer` evaluates a constant expression."""
     if isinstance(written, str):
         type, rest = _DEFAULTS[written], None
@@ -40,7 +56,7 @@ def declared_type(written: Span | str, length: Span | None, integer: Callable[[S
         type, rest = _DEFAULTS[word[0]], written.cut(word.end())
     size = length or rest
     if not size or type.base == "TYPE":
-        return type
+        return kinds.default(type)
     in_bytes = bool(length) or size.starts_with("*")
     size = size if length else size.cut(in_bytes)
     size = size.take_group()[0] if size.starts_with("(") and not length else size
@@ -50,7 +66,7 @@ def declared_type(written: Span | str, length: Span | None, integer: Callable[[S
     type = Type(type.base, integer(size) // (2 if in_bytes and type.base == "COMPLEX" else 1))
     if not has_kind(type):
         raise size.error(f"gfortran has no type {type}", "use one of its kinds")
-    return type
+    return kinds.explicit(type)
 
 
 def literal(table: Table, syntax: Syntax, named_kind: Callable[[str], int]) -> Node:
@@ -60,9 +76,10 @@ def literal(table: Table, syntax: Syntax, named_kind: Callable[[str], int]) -> N
         return table.true if syntax.text.startswith(".TRUE") else table.false
     digits, _, suffix = syntax.text.partition("_")
     letter = re.sub(r"[^EDQ]", "", digits)
-    type = INTEGER if syntax.kind == "integer" else _BY_EXPONENT[letter]
+    type = INTEGER if syntax.kind == "integer" else table.kinds.default(_BY_EXPONENT[letter])
     if suffix:
-        type = Type(type.base, int(suffix) if suffix.isdecimal() else named_kind(suffix))
+        kind = int(suffix) if suffix.isdecimal() else named_kind(suffix)
+        type = table.kinds.explicit(Type(type.base, kind))
     if not has_kind(type):
         raise syntax.error(f"gfortran has no type {type}", "use one of its kinds")
     try:

@@ -173,7 +173,7 @@ class Scope:
         if isinstance(written, str) and (borrowed := self.lowering.borrowed_type(symbol)):
             return borrowed
         home = self.owner(symbol.typed_in or symbol.unit)
-        return kinds.declared_type(written, symbol.length, home.whole_number)
+        return kinds.declared_type(written, symbol.length, home.whole_number, self.table.kinds)
 
     def usable_type(self, symbol: Symbol) -> Type:
         type = self.type_of(symbol)

@@ -1,0 +1,105 @@
+"""The gfortran flags that change what a source means: each is followed or refused."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from difplug.errors import Report
+from difplug.options import Options
+
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "-ffixed-form": {"form": "fixed"},
+    "-ffree-form": {"form": "free"},
+    "-cpp": {"preprocess": True},
+    "-nocpp": {"preprocess": False},
+    "-xf77": {"form": "fixed", "preprocess": False},
+    "-xf77-cpp-input": {"form": "fixed", "preprocess": True},
+    "-xf95": {"preprocess": False},
+    "-xf95-cpp-input": {"preprocess": True},
+    "-fd-lines-as-code": {"d_lines": "code"},
+    "-fd-lines-as-comments": {"d_lines": "comments"},
+    "-fopenmp": {"openmp": True},
+    "-fopenmp-simd": {"openmp": True},
+    "-fno-openmp": {"openmp": False},
+    "-fno-automatic": {"save_locals": True},
+    "-fautomatic": {"save_locals": False},
+}
+_KINDS = re.compile(r"-f(default-real-(8|10|16)|default-double-8|real-[48]-real-(4|8|10|16))")
+_LINE_LENGTH = re.compile(r"-f(fixed|free)-line-length-(\d+|none)")
+_SHORTEST_LINE = {"fixed": 72, "free": 100}
+_TAKES_A_VALUE = (
+    *("-I", "-J", "-D", "-U", "-x", "-o", "-Xpreprocessor", "-Xlinker"),
+    *("-isystem", "-iquote", "-idirafter", "-isysroot"),
+)
+# Besides -D and -U, these add to the predefined macros or to the search for #include files.
+_FOR_CPP = re.compile(
+    r"-[DUOm].*|-i(system|quote|dirafter|sysroot).+|-nostdinc|-undef|-pthread"
+    r"|-f(no-)?(openmp|openacc|fast-math|finite-math-only|pic|PIC|pie|PIE)",
+    re.S,
+)
+_REFUSED = {
+    r"-fdefault-integer-8|-finteger-4-integer-8": "changes the kind of integers",
+    r"-fno-align-commons": "changes the layout of COMMON blocks",
+    r"-fbackslash": "changes what character constants hold",
+    r"-fmodule-private": "changes which names a module gives",
+    r"-std=f(95|2003)": "turns intrinsics such as ERF into external routines",
+    r"-Wno-(error=)?line-truncation": "lets free-form lines be cut short",
+    r"@.+": "names a file of further flags",
+    r"-[ri](8|16)|-132|-fpp|-free|-fixed|-(auto-?double|extend[-_]source|(real|integer|double)-size"
+    r"|M(r8|extend|preprocess|free|fixed)|q(realsize|autodbl|intsize)).*": "is another compiler's",
+}
+
+
+def options_from_flags(flags: Iterable[str], options: Options | None = None) -> Options:
+    """`options`, changed to read sources as gfortran does with these flags.
+
+    Raises DifplugError for the flags that difplug cannot follow.
+    """
+    options, report = options or Options(), Report()
+    words = list(_joined(flags))
+    for flag in words:
+        options = replace(options, **_SETTINGS.get(flag, {}))
+        if _FOR_CPP.fullmatch(flag):
+            options = replace(options, cpp_flags=(*options.cpp_flags, flag))
+        elif _KINDS.fullmatch(flag):
+            options = replace(options, kind_flags=tuple(sorted({*options.kind_flags, flag})))
+        elif length := _LINE_LENGTH.fullmatch(flag):
+            columns = 0 if length[2] == "none" else int(length[2])
+            if 0 < columns < _SHORTEST_LINE[length[1]]:
+                _refuse(report, flag, "makes lines shorter than the generated ones")
+            elif length[1] == "fixed":
+                options = replace(options, line_length=columns)
+        for pattern, cause in _REFUSED.items():
+            if re.fullmatch(pattern, flag):
+                _refuse(report, flag, cause)
+    if len({*options.kind_flags} - {"-fdefault-double-8"}) > 1 or (
+        len(options.kind_flags) > 1 and any("-freal" in flag for flag in options.kind_flags)
+    ):
+        _refuse(report, " with ".join(options.kind_flags), "changes the kinds twice")
+    report.raise_errors()
+    if "-fdec" in words and not options.d_lines:
+        options = replace(options, d_lines="comments")
+    # The folder for modules is searched too, after all the others.
+    folders = [flag[2:] for key in ("-I", "-J") for flag in words if flag[:2] == key]
+    return replace(options, include_dirs=(*options.include_dirs, *filter(None, folders)))
+
+
+def _joined(flags: Iterable[str]) -> Iterator[str]:
+    """Each flag as one word with its value, and those for the preprocessor unwrapped."""
+    words = iter(flags)
+    for word in words:
+        if word in _TAKES_A_VALUE:
+            word += next(words, "")
+        if word.startswith("-Wp,"):
+            yield from _joined(word.split(",")[1:])
+        else:
+            yield word.removeprefix("-Xpreprocessor")
+
+
+def _refuse(report: Report, flag: str, cause: str) -> None:
+    report.error(
+        None,
+        f"the flag {flag} {cause}, which difplug cannot follow",
+        "compile the models and the generated file without it",
+    )
