@@ -1,5 +1,6 @@
 """From a project's sources to the text of its skeleton with the code in."""
 
+import gc
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -85,9 +86,15 @@ class Generator:
 def deep_recursion(position: Position | None) -> Iterator[None]:
     """Room for the deepest nesting that the limits allow. The limit stays up: threads share it."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), limits.RECURSION))
+    # Nearly all that is made here stays in use, so searching it for garbage only costs time.
+    collects = gc.isenabled()
+    gc.disable()
     try:
         yield
     except RecursionError:
         raise refusal(
             position, "what this card needs nests too deep", "split the longest expression or IF"
         ) from None
+    finally:
+        if collects:
+            gc.enable()

@@ -9,7 +9,7 @@ from difplug.calculus.rules import ROWS, Row
 from difplug.calculus.types import DOUBLE, INTEGER, LOGICAL, REAL, USUAL_KINDS, Type, rounded
 
 SUM, PRODUCT, POWER, ATOM = 6, 7, 8, 9
-_LEVELS = {
+LEVELS = {
     **{"eqv": 1, "neqv": 1, "or": 2, "and": 3, "not": 4},
     **dict.fromkeys(("lt", "le", "gt", "ge", "eq", "ne"), 5),
     **{
@@ -88,6 +88,7 @@ class Printer:
         self.variable = variable
         self.function = function
         self.held: dict[Node, str] = {}
+        self._constants: dict[Node, tuple[str, int]] = {}
 
     def text(self, node: Node, level: int = 0) -> str:
         """In parentheses, if it binds more loosely than `level`."""
@@ -106,8 +107,10 @@ class Printer:
         if op in ("load", "whole"):
             return self.place(node), ATOM
         if op == "constant":
-            return self._constant(node)
-        level = _LEVELS.get(op)
+            if node not in self._constants:
+                self._constants[node] = self._constant(node)
+            return self._constants[node]
+        level = LEVELS.get(op)
         if level is None:
             return self._call(node), ATOM
         symbol = ROWS[op].symbol

@@ -14,6 +14,20 @@ _BINARY = {row.symbol: row for row in ROWS.values() if len(row.operands) == 2 an
 
 
 def value_of(scope: Scope, syntax: Syntax) -> Value:
+    """Long formulas repeat their numbers and elements, so those are remembered."""
+    is_element = syntax.kind == "apply" and all(part.kind == "integer" for part in syntax.parts)
+    if not (is_element or syntax.kind in ("integer", "real")) or syntax.text in scope.overrides:
+        return _value(scope, syntax)
+    key = (syntax.text, *(part.text for part in syntax.parts))
+    if key in scope.remembered:
+        return scope.remembered[key]
+    value, symbol = _value(scope, syntax), is_element and scope.symbol(syntax.text)
+    if not is_element or (symbol and symbol.dimensions):
+        scope.remembered[key] = value
+    return value
+
+
+def _value(scope: Scope, syntax: Syntax) -> Value:
     match syntax.kind:
         case "integer" | "real" | "logical" | "string":
             return kinds.literal(
@@ -51,8 +65,13 @@ def _chain(scope: Scope, syntax: Syntax) -> Value:
                 f"the operator {operator} is not supported", "move it out of the definition"
             )
         row, operands = _BINARY[operator], [total, value_of(scope, part)]
-        intrinsics.check_operands(part, row.operands, operands)
-        total = _applied(scope, row.op, operands)
+        left, right = operands
+        are_numbers = left.type.is_numeric and right.type.is_numeric and row.operands == "nn"
+        if are_numbers and isinstance(left, Node) and isinstance(right, Node):
+            total = scope.table.apply(row.op, left, right)
+        else:
+            intrinsics.check_operands(part, row.operands, operands)
+            total = _applied(scope, row.op, operands)
     return total
 
 

@@ -50,6 +50,7 @@ class Scope:
         self.procedures: dict[str, tuple[Scope, Syntax]] = {}
         # The dummies of a statement function, and the indices of a card or an implied DO.
         self.overrides: dict[str, View] = {}
+        self.remembered: dict[tuple[str, ...], Value] = {}
         self._resolving: set[Symbol] = set()
 
     def value(self, syntax: Syntax) -> Value:

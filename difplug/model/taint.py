@@ -92,7 +92,8 @@ class Taint:
                 continue
             scopes = list(project.scopes(unit))
             if symbol.common is not None:
-                sharing = [s for scope in scopes for s in scope.commons.get(symbol.common, [])]
+                members = (s for scope in scopes for s in scope.commons.get(symbol.common, []))
+                sharing = [member for member in members if self._shares(member, symbol)]
             else:
                 sharing = [symbol] * any(
                     scope.uses or scope.unit is symbol.unit for scope in scopes

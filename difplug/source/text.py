@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from difplug.errors import DifplugError, Position, refusal
 
@@ -28,7 +29,7 @@ class Statement:
     # The first and last line in the file given to difplug: those of the INCLUDE, if included.
     lines: tuple[int, int] = (0, 0)
 
-    @property
+    @cached_property
     def span(self) -> "Span":
         return Span(self, 0, len(self.text))
 
@@ -111,6 +112,10 @@ class Span:
 
     def assignment(self) -> tuple["Span", "Span"] | None:
         """The two sides, if this is an assignment or a statement function."""
+        return self._sides
+
+    @cached_property
+    def _sides(self) -> tuple["Span", "Span"] | None:
         if "=" not in self.text:
             return None
         name, rest = self.take_name()
