@@ -1,6 +1,7 @@
 """The skeleton's own lines, with generated code and declarations put in between."""
 
 import re
+from collections.abc import Callable
 
 from difplug.emit.declarations import Declarations
 from difplug.emit.formula import type_name
@@ -53,15 +54,16 @@ class Insertions:
                 "this statement shares its line with a declaration", "give it a line of its own"
             )
 
-    def add(self, unit: Unit, card: Card, steps: list[Step]) -> None:
-        """The code goes after the card."""
+    def add(self, unit: Unit, card: Card, steps: list[Step], line: int | None = None) -> None:
+        """The code goes after the card, or after another line of its routine."""
         if unit not in self._declarations:
             self._declarations[unit] = Declarations(
                 self.project, unit, Names(self._in_use, self.file)
             )
         writer = Writer(self._declarations[unit])
         writer.write(steps)
-        self._code.setdefault(card.statement.lines[1], []).extend(self._scoped(unit, card, writer))
+        line = card.statement.lines[1] if line is None else line
+        self._code.setdefault(line, []).extend(self._scoped(unit, card, writer))
 
     def _scoped(self, unit: Unit, card: Card, writer: Writer) -> list[Line]:
         """A BLOCK gives the code its own meaning of names that the routine uses otherwise."""
@@ -99,7 +101,8 @@ class Insertions:
                 return True
         return False
 
-    def content(self) -> bytes:
+    def content(self, marker: Callable[[int], str] | None = None) -> bytes:
+        """`marker` gives the line that tells the compiler the number of the next one."""
         added = {line: list(lines) for line, lines in self._code.items()}
         for unit, declarations in self._declarations.items():
             added.setdefault(unit.declared_to, [])[:0] = map(Line, declarations.statements())
@@ -114,11 +117,15 @@ class Insertions:
             lines = [
                 shielded(row, self.file.macros, self.file.path)
                 for line in added.get(number, ())
-                for row in folded(line, fixed, self.project.options.line_length)
+                for row in (
+                    *([marker(number or 1)] if marker else []),
+                    *folded(line, fixed, self.project.options.line_length),
+                )
             ]
             if fixed and text.startswith("&"):
                 text, *rest = _mended(text, self.project.options.line_length)
                 lines[:0] = rest
+            lines += [marker(number + 1)] if marker and (lines or not number) else []
             pieces.append(text + (own or (ending if number and lines else "")))
             pieces += [row + ending for row in lines]
         return decoded.mark + "".join(pieces).encode("latin-1")
