@@ -56,7 +56,14 @@ def options_from_flags(flags: Iterable[str], options: Options | None = None) -> 
 
     Raises DifplugError for the flags that difplug cannot follow.
     """
-    options, report = options or Options(), Report()
+    report = Report()
+    options = followed(flags, options or Options(), report)
+    report.raise_errors()
+    return options
+
+
+def followed(flags: Iterable[str], options: Options, report: Report) -> Options:
+    """The flags that are refused go to the report, and the others still count."""
     words = list(_joined(flags))
     for flag in words:
         options = replace(options, **_SETTINGS.get(flag, {}))
@@ -77,7 +84,6 @@ def options_from_flags(flags: Iterable[str], options: Options | None = None) -> 
         len(options.kind_flags) > 1 and any("-freal" in flag for flag in options.kind_flags)
     ):
         _refuse(report, " with ".join(options.kind_flags), "changes the kinds twice")
-    report.raise_errors()
     if "-fdec" in words and not options.d_lines:
         options = replace(options, d_lines="comments")
     # The folder for modules is searched too, after all the others.

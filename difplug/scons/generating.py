@@ -1,0 +1,71 @@
+"""The Dif builder."""
+
+import sys
+from typing import Any
+
+from SCons.Builder import Builder
+from SCons.Errors import UserError
+from SCons.Util import hash_signature
+
+from difplug.files import write_whole
+from difplug.scons import actions, nodes, objects, settings
+from difplug.scons.scanner import Search, SourceScanner
+
+
+def builder() -> Any:
+    return Builder(
+        action=actions.Action(_generate, _describe, "$DIFCOMSTR"),
+        emitter=_emit,
+        source_scanner=_Scanner(),
+        name="Dif",
+    )
+
+
+def _emit(target: Any, source: Any, env: Any) -> tuple[Any, Any]:
+    # From the second build on, a glob finds the target too.
+    source = [node for node in source if node not in target]
+    if len(target) != 1 or not source or any(map(nodes.is_folder, source)):
+        raise UserError("Dif takes one target and its source files; DifSources takes a folder")
+    objects.attach(env)
+    source = [env.File(node) for node in source]
+    marks = env.File(target[0]).attributes
+    marks.dif_skeleton, marks.dif_is_paired = None, False
+    return target, source
+
+
+class _Scanner(SourceScanner):
+    def search(self, env: Any, folder: Any, targets: Any, sources: Any) -> Search:
+        # SCons trusts a target that exists. A killed build or an editor may have changed it.
+        target = targets[0]
+        recorded = getattr(target.get_stored_info().ninfo, "csig", None)
+        if recorded and recorded != hash_signature(nodes.content_of(target.get_abspath())):
+            target.set_always_build()
+        return super().search(env, folder, targets, sources)
+
+
+def _describe(target: Any, source: Any, env: Any) -> object:
+    files = [*nodes.with_modules(target[0], source), target[0]]
+    options = settings.options_for(env, target[0], files)
+    return actions.significant(options, files), [file.name for file in files]
+
+
+def _generate(target: Any, source: Any, env: Any) -> int:
+    from difplug.api import generate
+
+    output, files = target[0], nodes.with_modules(target[0], source)
+    options = settings.options_for(env, output, [*files, output])
+    skeleton = None
+    if output.attributes.dif_is_paired or len(files) > len(source):
+        # The other files may be skeletons in their own right.
+        skeleton = nodes.skeleton_of(output, options)
+    generated = generate(
+        [file.rstr() for file in files],
+        str(output),
+        options,
+        skeleton=skeleton and skeleton.rstr(),
+        write=False,
+    )
+    actions.require_known(output, generated.inputs)
+    sys.stderr.write("".join(f"{warning}\n" for warning in generated.warnings))
+    write_whole(str(output), generated.content)
+    return 0
