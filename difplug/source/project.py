@@ -7,6 +7,7 @@ from difplug.errors import Report
 from difplug.options import Options
 from difplug.source.cards import RuleCard
 from difplug.source.effects import mentioned
+from difplug.source.given import rule_cards
 from difplug.source.reader import SourceFile, read_source
 from difplug.source.symbols import Declarations, Symbol, Use
 from difplug.source.text import Span
@@ -61,7 +62,8 @@ class Project:
             if not unit.host and unit.kind in ("SUBROUTINE", "FUNCTION"):
                 self.externals.setdefault(unit.name, []).append(unit)
         self.rules: dict[str, RuleCard] = {}
-        for card in (item for file in self.files for item in file.items):
+        items = (item for file in self.files for item in file.items)
+        for card in (*items, *rule_cards(options.rules, report)):
             if isinstance(card, RuleCard):
                 first = self.rules.setdefault(card.function, card)
                 if first.statement.text != card.statement.text:
@@ -84,6 +86,8 @@ class Project:
     def declarations(self, unit: Unit) -> Declarations:
         if unit not in self._declarations:
             self._declarations[unit] = Declarations(unit)
+            if self.options.save_locals and "RECURSIVE" not in unit.prefixes:
+                self._declarations[unit].blanket.add("SAVE")
         return self._declarations[unit]
 
     def scopes(self, unit: Unit | None) -> Iterator[Declarations]:
