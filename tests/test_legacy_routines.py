@@ -34,6 +34,16 @@ CONTROL = [
         """F=X(1); K=0; IF (X(2).LT.0) GO TO 2
            1 F=F*X(3); 2 F=SIN(F)+X(2); K=K+1; IF (K.LT.3) GO TO 1""",
     ),
+    f(
+        "assigned-goto",
+        """T=X(1); ASSIGN 2 TO K; GO TO 9; 2 F=T; T=X(2); ASSIGN 3 TO K; GO TO 9
+           3 F=F*T; RETURN; 9 T=T*T; GO TO K,(2,3)""",
+    ),
+    f("real-loop-variable", "F=0; DO 1 T=0.D0,1.1D0,0.25D0; 1 F=F+EXP(-T*X(1))*X(2)"),
+    f(
+        "jump-past-an-inner-loop",
+        "F=0; DO 1 I=1,N; IF (I.EQ.2) GO TO 1; DO 1 J=1,N; F=F+X(I)*X(J)**2; 1 CONTINUE",
+    ),
     f("logical-variable", "UP=X(1).GT.0; F=X(2); IF (UP.NEQV.N.EQ.3) F=F**3", "LOGICAL UP"),
     f("becomes-passive-again", "T=X(1); F=0; DO I=1,N; F=F+T*X(I); T=2; END DO"),
     f("becomes-active-late", "T=1; U=1; F=0; DO I=1,N; F=F+U*U; U=T; T=X(I); END DO"),
@@ -117,6 +127,18 @@ CALLS = [
         "active-call-in-a-condition",
         "F=X(1); DO WHILE (GAP#(F).GT.0); F=F+X(2)**2+0.5D0; END DO; F=F*GAP#(F)",
         others=unit("FUNCTION GAP#(T)", "GAP#=2.05D0-T"),
+    ),
+    f(
+        "function-passed-as-an-argument",
+        "F=RULE#(FIFTH#,X(1),X(2))",
+        "EXTERNAL FIFTH#",
+        others=unit("FUNCTION RULE#(F,A,B)", "RULE#=(B-A)*(F(A)+4*F((A+B)/2)+F(B))")
+        + unit("FUNCTION FIFTH#(T)", "FIFTH#=T**5"),
+    ),
+    f(
+        "machine-constant",
+        "F=X(1)**2*HALF#()",
+        others=unit("FUNCTION HALF#()", "REAL R; EQUIVALENCE (R,K); DATA K/1056964608/; HALF#=R"),
     ),
     f(
         "passive-call",

@@ -115,9 +115,6 @@ HARD = {
         "COMPLEX*16 Z !EITHER; CFN,F; Z=DCMPLX(X(1),X(2)) !EITHER; F=DIMAG(Z*Z) !EITHER; CFNEND",
         [6, 4, 0],
     ),
-    "assigned-goto": hard(
-        "CFN,F; ASSIGN 5 TO K !EITHER; F=X(1); GO TO K !EITHER; F=1; 5 F=F*F; CFNEND", [4, 0, 0]
-    ),
     "alternate-return": hard(
         "CFN,F; F=X(1); CALL SKIP(F,*5) !EITHER; F=1; 5 F=F*F; CFNEND",
         [4, 0, 0],

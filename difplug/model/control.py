@@ -14,7 +14,7 @@ from difplug.model.scope import Scope
 from difplug.model.statements import deferring
 from difplug.model.views import View
 from difplug.program.builder import trip_count
-from difplug.program.steps import Do, Goto, If, Label, Mark, Refusal, Step, with_bodies
+from difplug.program.steps import Do, Goto, Halt, If, Label, Mark, Refusal, Step, with_bodies
 from difplug.source import effects
 from difplug.source.cards import Card
 from difplug.source.text import NAME, Span, Statement
@@ -22,6 +22,8 @@ from difplug.source.text import NAME, Span, Statement
 _NAMED = re.compile(rf"({NAME}):(?!:)")
 _END = re.compile(rf"END(IF|DO|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
 _LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
+_ASSIGN = re.compile(rf"ASSIGN(\d+)TO({NAME})")
+_ASSIGNED = re.compile(rf"GOTO({NAME})(?:,?\([\d,]+\))?")
 _COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
 _NAMING = re.compile(r"(ASSOCIATE|FORALL|SELECT(?:TYPE|RANK)|DO(\d*),?CONCURRENT)\(")
 
@@ -345,6 +347,13 @@ class _Body:
             choice = self._value(span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
             for number, label in enumerate(filter(None, computed[1].split(",")), 1):
                 self._goto(label, choice.apply("eq", number))
+        elif assigned := _ASSIGN.fullmatch(text):
+            self.code.set(self._value(span.cut(assigned.start(2)), "INTEGER"), int(assigned[1]))
+        elif (by := _ASSIGNED.fullmatch(text)) and (labels := self._assigned_to(by[1])):
+            choice = self._value(span.cut(4, by.end(1)), "INTEGER")
+            for label in labels:
+                self._goto(label, choice.apply("eq", int(label)))
+            self.code.add(Halt(f"{by[1]} holds no label"))
         elif leave := _LEAVE.fullmatch(text):
             for construct in reversed(self.open):
                 if construct.name == leave[2] if leave[2] else construct.kind == "DO":
@@ -354,6 +363,10 @@ class _Body:
         else:
             return False
         return True
+
+    def _assigned_to(self, name: str) -> list[str]:
+        found = (_ASSIGN.fullmatch(s.span.guarded().text) for s in self.scope.unit.statements)
+        return list(dict.fromkeys(match[1] for match in found if match and match[2] == name))
 
     def _checked(self, steps: list[Step], outer: frozenset[Step]) -> list[Step]:
         """The steps, with each jump that cannot be made replaced by its refusal."""

@@ -61,7 +61,7 @@ class Exposure:
             symbol = self.model.symbols.get(original)
             if symbol and (first.is_certain or self._can_be_given(original, symbol)):
                 if error := self._cover(first, original, element, first.variable in changed):
-                    errors.append(self._placed(error, first.step, symbol))
+                    errors.append(self._placed(error, first.step, original))
         if errors:
             raise DifplugError(cause for error in errors for cause in error.diagnostics)
         return [*self.code.steps, *_with_checks(self._with_copies(steps), self.checked)]
@@ -104,7 +104,8 @@ class Exposure:
         # Which elements of an array are read first is often known only at run time.
         return isinstance(error, StateError) and bool(data.initialized(self.model.scope, symbol))
 
-    def _placed(self, error: DifplugError, step: Step, symbol: Symbol) -> DifplugError:
+    def _placed(self, error: DifplugError, step: Step, original: Variable) -> DifplugError:
+        symbol = self.model.symbols[original]
         position = symbol.position
         if step.origin:
             name = re.search(rf"(?<![\w$]){re.escape(symbol.name)}(?![\w$])", step.origin.text)
@@ -112,8 +113,10 @@ class Exposure:
         placed = DifplugError(
             replace(d, position=d.position or position) for d in error.diagnostics
         )
-        is_callee = symbol.unit is not self.model.unit and symbol.unit.kind != "MODULE"
-        if isinstance(error, StateError) and is_callee:
+        is_callee = all(
+            s.unit is not symbol.unit for s in self.model.project.scopes(self.model.unit)
+        )
+        if is_callee and self.model.area_of(original) is None:
             self.model.lessons.refuse(self.model.project, placed, [symbol.unit])
         return placed
 

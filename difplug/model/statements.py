@@ -23,8 +23,6 @@ _ADVICE = {
         "read it above the CFN card or in the skeleton",
     ),
     "ENTRY": ("an ENTRY cannot be followed", "make it a routine of its own"),
-    "ASSIGN": ("an assigned GOTO cannot be followed", "use a computed GOTO"),
-    "GOTO": ("an assigned GOTO cannot be followed", "use a computed GOTO"),
     "RETURN": ("alternate returns are not supported", "return a flag and test it"),
     "": ("difplug cannot follow this statement", "rewrite it, or move it out of the definition"),
 }
