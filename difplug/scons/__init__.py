@@ -6,10 +6,21 @@ __all__ = ["exists", "generate"]
 
 
 def generate(env: Any) -> None:
-    """Give the environment Dif and DifSources."""
-    from difplug.scons import generating, objects, tree
+    """Give the environment Dif, DifCheck and DifSources."""
+    from difplug.scons import checking, generating, objects, tree
 
-    env.SetDefault(DIFOPTIMIZE=False, DIFCOMSTR="difplug generate $SOURCES -o $TARGET")
+    env.SetDefault(
+        DIFOPTIMIZE=False,
+        DIFCOMSTR="difplug generate $SOURCES -o $TARGET",
+        DIFCHECKARGS=[],
+        DIFCHECKSTDIN=None,
+        DIFCHECKCWD="#",
+        DIFCHECKDRIVER=None,
+        DIFCHECKTOLERANCE=None,
+        DIFCHECKTIMEOUT=600,
+        DIFCHECKCOMSTR="difplug check $SOURCES",
+    )
+    env["BUILDERS"]["DifCheck"] = checking.builder()
     env["BUILDERS"]["Dif"] = generating.builder()
     env.AddMethod(tree.dif_sources, "DifSources")
     objects.attach(env)

@@ -5,18 +5,17 @@ from typing import Any
 
 from SCons.Builder import Builder
 from SCons.Errors import UserError
-from SCons.Util import hash_signature
 
 from difplug.files import write_whole
 from difplug.scons import actions, nodes, objects, settings
-from difplug.scons.scanner import Search, SourceScanner
+from difplug.scons.scanner import SourceScanner
 
 
 def builder() -> Any:
     return Builder(
         action=actions.Action(_generate, _describe, "$DIFCOMSTR"),
         emitter=_emit,
-        source_scanner=_Scanner(),
+        source_scanner=SourceScanner(),
         name="Dif",
     )
 
@@ -31,16 +30,6 @@ def _emit(target: Any, source: Any, env: Any) -> tuple[Any, Any]:
     marks = env.File(target[0]).attributes
     marks.dif_skeleton, marks.dif_is_paired = None, False
     return target, source
-
-
-class _Scanner(SourceScanner):
-    def search(self, env: Any, folder: Any, targets: Any, sources: Any) -> Search:
-        # SCons trusts a target that exists. A killed build or an editor may have changed it.
-        target = targets[0]
-        recorded = getattr(target.get_stored_info().ninfo, "csig", None)
-        if recorded and recorded != hash_signature(nodes.content_of(target.get_abspath())):
-            target.set_always_build()
-        return super().search(env, folder, targets, sources)
 
 
 def _describe(target: Any, source: Any, env: Any) -> object:

@@ -90,7 +90,7 @@ class _ObjectScanner(IncludeScanner):
 
     def to_scan(self, found: list[Any]) -> list[Any]:
         """SCons selects a scanner for each of these next, and one for a .h file would be C's."""
-        included = [node for node in found if node.suffix != ".mod"]
+        included = super().to_scan(found)
         self._included.update(included)
         return included
 

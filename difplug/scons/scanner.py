@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from SCons.Node.FS import find_file
 from SCons.Scanner import ScannerBase
+from SCons.Util import hash_signature
 
 from difplug.options import Options
 from difplug.scons import nodes, settings
@@ -31,7 +32,7 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
         return Search(tuple(sources), targets[0])
 
     def to_scan(self, found: list[Any]) -> list[Any]:
-        return found
+        return [node for node in found if node.suffix != ".mod"]
 
     def for_module(self, module: Any, env: Any, search: Search) -> Any:
         """The node to depend on, given that of a .mod file."""
@@ -73,17 +74,27 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
 class SourceScanner(IncludeScanner):
     """For difplug's own reading: a USE depends on the module's source, not on its .mod file."""
 
+    def search(self, env: Any, folder: Any, targets: Any, sources: Any) -> Search:
+        # SCons trusts a target that exists. A killed or failed build may have changed it.
+        for target in targets:
+            recorded = getattr(target.get_stored_info().ninfo, "csig", None)
+            if recorded and recorded != hash_signature(nodes.content_of(target.get_abspath())):
+                target.set_always_build()
+        return super().search(env, folder, targets, sources)
+
     def for_module(self, module: Any, env: Any, search: Search) -> Any:
-        if not module.has_builder() or not module.sources:
-            return None
-        source = module.sources[0]
-        if nodes.is_generated(source):
-            source = nodes.skeleton_of(source, Options())
         name = module.name.partition(".")[0].upper()
-        if not source or any(self._gives(name, given, env, search) for given in search.sources):
+        if any(self._gives(name, given, env, search) for given in search.sources):
             return None
+        source = module.has_builder() and module.sources and self.provider(module, search)
+        if not source:
+            return module
         source.attributes.dif_gives_modules = True
         return source
+
+    def provider(self, module: Any, search: Search) -> Any:
+        source = module.sources[0]
+        return nodes.skeleton_of(source, Options()) if nodes.is_generated(source) else source
 
     def _gives(self, module: str, source: Any, env: Any, search: Search) -> bool:
         options = settings.final_reading(env, search.target, source.suffix).options

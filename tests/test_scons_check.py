@@ -1,0 +1,78 @@
+"""env.DifCheck under the real scons."""
+
+import json
+from xml.etree import ElementTree
+
+from support.builds import MAIN, Project, constant, model, sconstruct, skeleton
+
+CHECK = 'env.DifCheck("report.xml", ["main.f", "model.f", "hand.f"])'
+
+
+def hand(formula, head=""):
+    return skeleton(f"      D(1)={formula}\nCCHK  D(J)=F,J=1,1", head)
+
+
+def failures(fit):
+    return len(ElementTree.parse(fit.folder / "report.xml").findall(".//failure"))
+
+
+def test_it_fails_until_mended_and_runs_only_after_a_change(tmp_path):
+    files = {
+        "SConstruct": sconstruct(CHECK, 'FORTRANPATH=["inc"]'),
+        "main.f": MAIN,
+        "model.f": model(),
+        "hand.f": hand("C*X(1)", "      INCLUDE 'c.inc'"),
+        "inc/c.inc": constant(6),
+    }
+    fit = Project(tmp_path, files)
+    fit.scons()
+    assert failures(fit) == 0 and fit.scons().did_nothing
+    fit.write({"inc/c.inc": constant(-6)})
+    for _ in range(2):
+        assert "hand.f:" in fit.scons(fails=True).output and failures(fit) == 1
+    # The sources are again those that SCons has on record, but the report is not.
+    fit.write({"inc/c.inc": constant(6)})
+    fit.scons()
+    assert failures(fit) == 0
+    fit.scons("-c")
+    assert fit.listing() == set(files)
+
+
+def test_it_builds_and_runs_as_the_environment_says(tmp_path):
+    body = """\
+env.Library("lib/six", "six.f")
+env.Object("data.f90")
+env.DifCheck(["report.xml", "report.json"], ["main.f", "model.F", "hand.f"],
+    LIBS=["six"], LIBPATH=["lib"], DIFCHECKSTDIN="x.txt", DIFCHECKARGS=["two words"])"""
+    settings = 'CPPDEFINES={"POWER": 2}, FORTRANFLAGS="-ffixed-line-length-132"'
+    reading = """\
+      CHARACTER*9 WORD
+      CALL GETARG(1,WORD)
+      IF (WORD.NE.'two words') STOP 1
+      READ *,X(1)"""
+    files = {
+        "SConstruct": sconstruct(body, settings).replace('"gcc",', '"gcc", "ar",'),
+        "main.f": MAIN.replace("      X(1)=2", reading),
+        "data.f90": "module data\nreal(8), parameter :: c=3\nend module\n",
+        "model.F": model("C*X(1)**POWER", "      USE DATA"),
+        "hand.f": hand("SIX()".ljust(70) + "*X(1)"),
+        "six.f": "      FUNCTION SIX()\n      SIX=6\n      END\n",
+        "x.txt": "2\n",
+    }
+    fit = Project(tmp_path, files)
+    fit.scons("report.xml")
+    assert len(json.loads((tmp_path / "report.json").read_text())["cards"]) == 1
+    assert fit.scons("report.xml").did_nothing
+    fit.write({"x.txt": "5\n"})
+    fit.edit("six.f", "=6", "=7")
+    assert "35" in fit.scons("report.xml", fails=True).output
+
+
+def test_a_routine_with_no_main_program(tmp_path):
+    body = """\
+env.DifCheck("report.xml", ["model.f", "hand.f"],
+    DIFCHECKDRIVER={"points": [[float(ARGUMENTS["X"])]]})"""
+    files = {"SConstruct": sconstruct(body), "model.f": model(), "hand.f": hand("3*X(1)**2")}
+    fit = Project(tmp_path, files)
+    fit.scons("X=2")
+    assert "hand.f:" in fit.scons("X=3", fails=True).output
