@@ -32,9 +32,12 @@ class Row:
     # The value is one of the operands, and the other's derivative must not be touched.
     chooses: bool = False
     traps: bool = False
+    # The partials test operands for zero, only in order to be finite there.
+    guarded: bool = False
     kink: str = ""
-    # The module that a user's function comes from.
+    # The module that a user's function comes from, and the shared storage that it uses.
     module: str = ""
+    reaches: frozenset[str] = frozenset()
     # Operands at which the row is smooth, for tests.
     sample: tuple[float, ...] = (0.6, 1.7)
 
@@ -145,7 +148,8 @@ _ROWS = (
     Row("sub", "nn", operator.sub, lambda r, a, b: (1, -1), symbol="-"),
     Row("mul", "nn", operator.mul, lambda r, a, b: (b, a), symbol="*"),
     Row("div", "nn", special.divide, _quotient, symbol="/", traps=True),
-    Row("pow", "nn", special.power, _power, symbol="**", singular=(0,), traps=True),
+    Row("pow", "nn", special.power, _power, symbol="**", singular=(0,), traps=True,
+        guarded=True),
     Row("neg", "n", operator.neg, lambda r, a: (-1,), symbol="-"),
     Row("convert", "n", lambda a: a, lambda r, a: (1,)),
     Row("select", "laa", lambda c, a, b: a if c else b, lambda r, c, a, b: (0, *_choice(c, r)),
@@ -192,7 +196,7 @@ _ROWS = (
     Row("ACOSH", "r", math.acosh, lambda r, x: (1 / ((x - 1) * (x + 1)).apply("SQRT"),), "DACOSH",
         singular=(0,), traps=True, sample=(1.7,)),
     Row("ATANH", "r", math.atanh, lambda r, x: (1 / ((1 - x) * (1 + x)),), "DATANH", traps=True),
-    Row("HYPOT", "rr", math.hypot, _hypot, kink="0 at the origin"),
+    Row("HYPOT", "rr", math.hypot, _hypot, guarded=True, kink="0 at the origin"),
     Row("ERF", "r", math.erf, lambda r, x: (_gaussian(x),), "DERF"),
     Row("ERFC", "r", math.erfc, lambda r, x: (-_gaussian(x),), "DERFC"),
     Row("ERFC_SCALED", "r", special.erfc_scaled,

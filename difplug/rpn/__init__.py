@@ -1,0 +1,1 @@
+"""Derivation on reverse Polish notation, with no trees: the engine of `difplug diff`."""
