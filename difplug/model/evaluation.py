@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from difplug.errors import DifplugError
-from difplug.model import fence
+from difplug.model import fence, user_rules
 from difplug.model.definitions import Definition, Result, jumps_into
 from difplug.model.exposure import Exposure
 from difplug.model.inputs import Inputs
@@ -45,6 +45,7 @@ def evaluation(
     steps = propagated(inputs.bound([*model.entry, *above, *body]), unroll)
     changed, steps = written(steps), pruned(steps, wanted)
     _refuse(model, steps)
+    user_rules.check_reach(model, steps, {*changed, *sources.variables})
     if any(isinstance(step, Call) for step in walk(steps)):
         changed |= written(prelude.above) if prelude.is_called else set()
         fence.check_calls(sources, steps, changed)
