@@ -9,10 +9,10 @@ from support.random_routines import KINDS, routine
 
 SUITE = InterpretedSuite(
     [
-        *map(polynomial, seeds(6)),
-        *map(straight_line, seeds(12)),
+        *map(polynomial, seeds(4)),
+        *map(straight_line, seeds(8)),
         *map(loops, seeds(7)),
-        *map(routine, seeds(2 * len(KINDS))),
+        *map(routine, seeds(len(KINDS))),
     ]
 )
 

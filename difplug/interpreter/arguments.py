@@ -37,7 +37,9 @@ class Argument:
             value = self.value if self.type.is_integer else f".{self.value}."
             return f"{type_name(self.type)}, PARAMETER :: {self.name}={value}"
         shape = ",".join(f"{low}:{high}" for low, high in self.bounds)
-        return f"{type_name(self.type)} :: {self.name}" + (f"({shape})" if shape else "")
+        return f"{type_name(self.type, with_kind=True)} :: {self.name}" + (
+            f"({shape})" if shape else ""
+        )
 
     def at(self, x: Sequence[float]) -> Any:
         if not self.places:

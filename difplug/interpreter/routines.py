@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import nan
 from typing import Any
 
@@ -33,6 +33,7 @@ class Routines:
     functions: Mapping[str, Callable[..., Any]]
     storage: SharedStorage
     translations: dict[tuple[str, ...], Translation]
+    _following: set[Callee] = field(default_factory=set)
 
     def routine(
         self,
@@ -47,7 +48,7 @@ class Routines:
             f"SUBROUTINE {OWN}({','.join([RESULT, *arguments])})",
             *uses,
             "IMPLICIT DOUBLE PRECISION (A-H,O-Z)",
-            f"DOUBLE PRECISION {RESULT}(0:{size - 1})",
+            f"REAL(8) {RESULT}(0:{size - 1})",
             *body,
             "END",
         )
@@ -105,8 +106,8 @@ class Routines:
         uses = [f"USE {callee.module}, ONLY: {callee.name}"] if callee.module else []
         call = f"{callee.name}({','.join(names)})"
         body = [
-            *(f"{type_name(t)} :: {n}" for t, n in zip(callee.arguments, names, strict=True)),
-            *([] if uses else [f"{type_name(callee.result)}, EXTERNAL :: {callee.name}"]),
+            *(f"{type_name(t, True)} :: {n}" for t, n in zip(callee.arguments, names, strict=True)),
+            *([] if uses else [f"{type_name(callee.result, True)}, EXTERNAL :: {callee.name}"]),
             f"!FN,{OWN}V",
             f"{OWN}V={call if callee.result.is_numeric else f'MERGE(1,0,{call})'}",
             f"!DIF {RESULT}(0)={OWN}V",
@@ -125,9 +126,6 @@ class Routines:
         return lambda *values: typed(
             callee.name, run(dict(zip(names, values, strict=True)).get)[0], callee.result
         )
-
-    def __post_init__(self) -> None:
-        self._following: set[Callee] = set()
 
 
 def warn(report: Report) -> None:
@@ -151,6 +149,7 @@ def _reworded(diagnostic: Diagnostic, definition: Position | None) -> Diagnostic
         position = definition
     if advice.startswith(f"give it one in {OWN}"):
         advice = f'give it one, as in values={{"{diagnostic.message.split()[0]}": ...}}'
+    advice = advice.replace("a card such as CRULE,", "a rule in `rules` such as ")
     for on_card, in_python in (("as in WRT=", "with `wrt`"), ("as in IN=", "with `routine`")):
         advice = advice.partition(f", {on_card}")[0] + f" {in_python}" * (on_card in advice)
     return replace(diagnostic, position=position, help=advice)

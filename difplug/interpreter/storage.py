@@ -32,7 +32,8 @@ class SharedStorage:
 
     def _scope(self, symbol: Symbol) -> Scope:
         """One of its own, so that no other name shares its storage."""
-        return Lowering(self.subject.model.writers, Table(), symbol.unit, Lessons()).scope
+        model = self.subject.model
+        return Lowering(model.writers, Table(model.table.kinds), symbol.unit, Lessons()).scope
 
     def _symbols(self) -> Iterator[Symbol]:
         for unit in self.project.units:

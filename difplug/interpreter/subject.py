@@ -12,6 +12,7 @@ from difplug.errors import DifplugError, Position, Report, refusal
 from difplug.interpreter.values import Given
 from difplug.model import views
 from difplug.model.definitions import Catalogue
+from difplug.model.kinds import real_kinds
 from difplug.model.lowering import Lessons
 from difplug.model.results import element_of
 from difplug.model.skeleton import Model, Skeleton
@@ -81,7 +82,8 @@ class Subject:
         self._card = card
         self.results = Catalogue(self.project).results(self.name, card, holder)
         self.unit = self.results[0].definition.unit
-        self.model = Model(Skeleton(Writers(self.project), Table(), holder), self.unit, Lessons())
+        skeleton = Skeleton(Writers(self.project), Table(real_kinds(self.options)), holder)
+        self.model = Model(skeleton, self.unit, Lessons())
 
     def _candidates(self) -> list[str]:
         names = [each.partition("(")[0] for each in self.wrt]
