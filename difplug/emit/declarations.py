@@ -120,7 +120,7 @@ class Declarations:
         return [*typed, *sharing, *self._later]
 
     def _common(self, block: str, members: list[tuple[InCommon, Variable, str]]) -> Iterator[str]:
-        """An array of words spans the block, and each member is made equivalent to its place in it."""
+        """An array of words spans the block, and each member is equivalent to its place in it."""
         ends = [
             max(home.size, home.offset + v.type.size * prod(v.shape or ()))
             for home, v, _ in members

@@ -8,10 +8,10 @@ from difplug.calculus.nodes import Node, Variable
 from difplug.calculus.rules import ROWS, Row
 from difplug.calculus.types import DOUBLE, INTEGER, LOGICAL, REAL, USUAL_KINDS, Type, rounded
 
-SUM, PRODUCT, POWER, ATOM = 6, 7, 8, 9
+RELATION, SUM, PRODUCT, POWER, ATOM = 5, 6, 7, 8, 9
 LEVELS = {
     **{"eqv": 1, "neqv": 1, "or": 2, "and": 3, "not": 4},
-    **dict.fromkeys(("lt", "le", "gt", "ge", "eq", "ne"), 5),
+    **dict.fromkeys(("lt", "le", "gt", "ge", "eq", "ne"), RELATION),
     **{
         "add": SUM,
         "sub": SUM,
@@ -34,7 +34,7 @@ def type_name(type: Type, with_kind: bool = False) -> str:
 
 
 def literal(node: Node) -> str:
-    """A constant with the digits that the source gave it, or else the fewest that give its value."""
+    """A constant with the source's digits, or else the fewest that give its value."""
     value, type = node.value, node.type
     if type.base == "LOGICAL":
         return ".TRUE." if value else ".FALSE."
@@ -118,7 +118,7 @@ class Printer:
             return symbol + self.text(args[0], level + 1), level
         if op == "add" and args[1].is_constant and args[1].value < 0 and args[1] not in self.held:
             return f"{self.text(args[0], SUM)}-{self.text(-args[1])}", SUM
-        left = self.text(args[0], level + (op == "pow" or level == 5))
+        left = self.text(args[0], level + (op == "pow" or level == RELATION))
         return left + symbol + self.text(args[1], level + 1), level
 
     def _constant(self, node: Node) -> tuple[str, int]:

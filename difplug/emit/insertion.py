@@ -6,8 +6,9 @@ from collections.abc import Callable
 from difplug.emit.declarations import Declarations
 from difplug.emit.formula import type_name
 from difplug.emit.lines import Line, folded
+from difplug.emit.listing import Listing
 from difplug.emit.names import Names, names_in_use
-from difplug.emit.statements import Writer
+from difplug.emit.statements import listing_of
 from difplug.errors import refusal
 from difplug.program.steps import Step
 from difplug.source.cards import Card
@@ -60,16 +61,15 @@ class Insertions:
             self._declarations[unit] = Declarations(
                 self.project, unit, Names(self._in_use, self.file)
             )
-        writer = Writer(self._declarations[unit])
-        writer.write(steps)
+        listing = listing_of(steps, self._declarations[unit])
         line = card.statement.lines[1] if line is None else line
-        self._code.setdefault(line, []).extend(self._scoped(unit, card, writer))
+        self._code.setdefault(line, []).extend(self._scoped(unit, card, listing))
 
-    def _scoped(self, unit: Unit, card: Card, writer: Writer) -> list[Line]:
+    def _scoped(self, unit: Unit, card: Card, listing: Listing) -> list[Line]:
         """A BLOCK gives the code its own meaning of names that the routine uses otherwise."""
-        hidden = [name for name in writer.intrinsics if self._is_taken(unit, name)]
-        externals = {n: t for n, t in writer.externals.items() if t or self._is_taken(unit, n)}
-        if clash := sorted(writer.named.intersection([*hidden, *externals])):
+        hidden = [name for name in listing.intrinsics if self._is_taken(unit, name)]
+        externals = {n: t for n, t in listing.externals.items() if t or self._is_taken(unit, n)}
+        if clash := sorted(listing.named.intersection([*hidden, *externals])):
             raise refusal(
                 card.position,
                 f"the code needs both your variable {clash[0]} and the function of that name",
@@ -80,9 +80,9 @@ class Insertions:
         head += [f"{type_name(type, with_kind)} {name}" for name, type in externals.items() if type]
         head += [f"EXTERNAL {name}" for name in externals]
         return (
-            [Line("BLOCK"), *map(Line, head), *writer.lines, Line("END BLOCK")]
+            [Line("BLOCK"), *map(Line, head), *listing.lines, Line("END BLOCK")]
             if head
-            else writer.lines
+            else listing.lines
         )
 
     def _is_taken(self, unit: Unit, name: str) -> bool:

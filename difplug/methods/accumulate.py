@@ -77,7 +77,7 @@ class Accumulation(Forward):
         return [_Sink(request, row.value, row.indices, row.picked) for row in rows]
 
     def _take_in_sums(self, function: Variable, last: Step | None) -> None:
-        """Where a function is only set to something like S/2+T, the terms of S and T are its own."""
+        """Where a function is only set to the like of S/2+T, the terms of S and T are its own."""
         own = self._stores_to(function)
         if function.bounds or len(own) != 1 or not (own[0][0] is last or own[0][0] in self.once):
             return

@@ -118,7 +118,7 @@ class Reverse:
     def _keep(
         self, nodes: Sequence[Node]
     ) -> tuple[list[Step], list[Store], list[Step], dict[Node, Node]]:
-        """What makes room, the stores that push, what pops, and where each node is after the pop."""
+        """What makes room, what pushes, what pops, and where each node is after the pop."""
         room, pops = Builder(self.table), Builder(self.table)
         pushes: list[Store] = []
         places: dict[Node, Node] = {}
@@ -231,7 +231,7 @@ class Reverse:
         ] if back else []
 
     def _shares(self, stores: list[Store]) -> dict[Node, Node]:
-        """What each active load adds to its adjoint. A zero factor wins over one that is not finite."""
+        """What each active load adds to its adjoint. A zero factor wins over an infinite one."""
         careful = [s for s in stores if s.target.value in self.fragile or _can_blow_up(s.value)]
         total = stores[0].value.like(0)
         for store in stores:

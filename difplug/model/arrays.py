@@ -198,6 +198,8 @@ def assign(scope: Scope, target: View, value: Value, mask: View | None = None) -
         value = code.scalar("V", value) if variables_in([value]) else value
     elif any(read.value is element.value and read is not element for read in reads):
         value = views.stored(code, value)
-    with views.each_place(code, target.extents) as places:
-        with code.when(mask.nth(places) if mask else scope.table.true):
-            code.set(target.nth(places), value.nth(places) if isinstance(value, View) else value)
+    with (
+        views.each_place(code, target.extents) as places,
+        code.when(mask.nth(places) if mask else scope.table.true),
+    ):
+        code.set(target.nth(places), value.nth(places) if isinstance(value, View) else value)

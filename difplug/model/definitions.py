@@ -132,7 +132,7 @@ def jumps_into(definition: Definition) -> None:
                 ):
                     raise statement.span.error(
                         f"this jumps into the definition, to {inside[label].position}",
-                        "move the CFN card above this statement, and hold its switch as in CFN,F,MODE=2",
+                        "move the CFN card above it, and hold its switch as in CFN,F,MODE=2",
                     )
 
 

@@ -59,9 +59,10 @@ class Exposure:
         for first in _first_reads(steps, exposed, changed):
             original, element = self.renaming.sources.get(first.variable, (first.variable, ()))
             symbol = self.model.symbols.get(original)
-            if symbol and (first.is_certain or self._can_be_given(original, symbol)):
-                if error := self._cover(first, original, element, first.variable in changed):
-                    errors.append(self._placed(error, first.step, original))
+            if not symbol or not (first.is_certain or self._can_be_given(original, symbol)):
+                continue
+            if error := self._cover(first, original, element, first.variable in changed):
+                errors.append(self._placed(error, first.step, original))
         if errors:
             raise DifplugError(cause for error in errors for cause in error.diagnostics)
         return [*self.code.steps, *_with_checks(self._with_copies(steps), self.checked)]

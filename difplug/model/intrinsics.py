@@ -1,4 +1,4 @@
-"""Calls of intrinsic functions: the rows of the rule table, conversions, inquiries and reductions."""
+"""Calls of intrinsic functions: rows of the rule table, conversions, inquiries and reductions."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -30,8 +30,8 @@ _KEYWORDS = {
     "DIM": "X Y",
     "MERGE": "TSOURCE FSOURCE MASK",
     "SELECTED_REAL_KIND": "P R",
-    **{name: "ARRAY DIM" for name in ("SIZE", "LBOUND", "UBOUND")},
-    **{name: "A KIND" for name in _WITH_KIND},
+    **dict.fromkeys(("SIZE", "LBOUND", "UBOUND"), "ARRAY DIM"),
+    **dict.fromkeys(_WITH_KIND, "A KIND"),
     **ARRAY_FUNCTIONS,
 }
 _OF_A_TYPE = {
@@ -46,14 +46,15 @@ _OF_A_TYPE = {
     "MAXEXPONENT",
     "MINEXPONENT",
 }
-_UNSUPPORTED = frozenset(
-    """CMPLX DCMPLX COMPLEX AIMAG DIMAG IMAG DREAL CONJG DCONJG CABS CDABS ZABS CSQRT CDSQRT ZSQRT
+_UNSUPPORTED_NAMES = """
+    CMPLX DCMPLX COMPLEX AIMAG DIMAG IMAG DREAL CONJG DCONJG CABS CDABS ZABS CSQRT CDSQRT ZSQRT
     CEXP CDEXP ZEXP CLOG CDLOG ZLOG CSIN CDSIN CCOS CDCOS CHAR ACHAR ICHAR IACHAR INDEX LEN LEN_TRIM
     TRIM ADJUSTL ADJUSTR REPEAT SCAN VERIFY LGE LGT LLE LLT TRANSFER PACK UNPACK CSHIFT EOSHIFT
-    FINDLOC SHAPE ASSOCIATED ALLOCATED NOT IBITS IBSET IBCLR ISHFTC BIT_SIZE AND OR XOR LSHIFT RSHIFT
-    RAND RAN IRAND SECOND ETIME DTIME SECNDS TIME LOGICAL ASIND ACOSD ATAND ATAN2D DASIND DACOSD
-    DATAND DATAN2D LOC SIZEOF""".split()
-)
+    FINDLOC SHAPE ASSOCIATED ALLOCATED NOT IBITS IBSET IBCLR ISHFTC BIT_SIZE AND OR XOR LSHIFT
+    RSHIFT RAND RAN IRAND SECOND ETIME DTIME SECNDS TIME LOGICAL ASIND ACOSD ATAND ATAN2D DASIND
+    DACOSD DATAND DATAN2D LOC SIZEOF
+"""
+_UNSUPPORTED = frozenset(_UNSUPPORTED_NAMES.split())
 _NAMES = {*INTRINSICS, *_CONVERSIONS, *_CONVERTING, *_KEYWORDS, *_OF_A_TYPE, *_UNSUPPORTED}
 _NAMES |= {"DPROD", "PRESENT", "SELECTED_INT_KIND"}
 
@@ -70,7 +71,7 @@ def check_operands(at: Syntax, letters: str, operands: Sequence[Value]) -> None:
         allowed = _BASES.get(letter) or (_BASES["n"] if alike.is_numeric else (alike.base,))
         if operand.type.base not in allowed:
             raise at.error(
-                f"expected a {' or '.join(allowed).lower()} operand, not {operand.type.base.lower()}",
+                f"expected {' or '.join(allowed).lower()} here, not {operand.type.base.lower()}",
                 "correct the expression",
             )
     if len({len(operand.bounds) for operand in operands if isinstance(operand, View)}) > 1:

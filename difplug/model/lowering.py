@@ -39,7 +39,7 @@ class Lessons:
     rows: dict[tuple[str, Type], Row] = field(default_factory=dict)
 
     def refuse(self, project: Project, error: DifplugError, within: Sequence[Unit]) -> NoReturn:
-        """A routine that cannot be inlined may still be called as it is, if nothing in it is active."""
+        """A routine that cannot be inlined may still be called, if nothing in it is active."""
         for unit in reversed(within):
             host = unit.host
             is_reachable = not host or (

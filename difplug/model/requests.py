@@ -169,7 +169,7 @@ def _sort_indices(request: Request) -> None:
         elif index not in picking:
             if index in weighing or not (request.sparse or is_kept or each.first is each.last):
                 raise written.first.error(
-                    f"the index {index.name} is one of derivative, so it belongs in the target and in no weight",
+                    f"{index.name} numbers the variables: it goes in the target, and in no weight",
                     f"write the target as in D({index.name})",
                 )
             request.variables.append(each.index)
@@ -201,7 +201,7 @@ def _sort_indices(request: Request) -> None:
 
 
 def corners(request: Request) -> Iterator[Indices]:
-    """The values of the indices at the ends of their ranges, unless a range is known to be empty."""
+    """The indices at the ends of their ranges, unless a range is known to be empty."""
     ranges = sorted([*request.ranges, *request.summed], key=lambda each: each.index.index)
     for ends in product((0, 1), repeat=len(ranges)):
         indices: Indices = {}

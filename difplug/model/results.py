@@ -66,7 +66,7 @@ class Output:
     def locate(self, renaming: Renaming, changed: set[Variable]) -> None:
         twins = {s: v for s, v in renaming.twins.get(self.variable, {}).items() if v in changed}
         if not renaming.is_split(self.variable):
-            self.holders = {self.element: twin for twin in twins.values()}
+            self.holders = {self.element: twins[()]} if twins else {}
         elif self.is_one or self.variable in self.model.storage.cells:
             ranges = (range(low.value, high.value + 1) for low, high in self.view.bounds if high)
             elements = [self.element] if self.is_one else product(*ranges)

@@ -26,7 +26,7 @@ _STATIC = {"SAVE", "EQUIVALENCE"}
 
 
 class Scope:
-    """One activation of a unit. Every variable is private here; `inputs` binds those that are read."""
+    """One activation of a unit. Every variable is private here; `inputs` binds those it reads."""
 
     def __init__(
         self,

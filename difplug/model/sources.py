@@ -84,9 +84,10 @@ class Sources:
             self.model.unit.kind != "PROGRAM" and self.model.unit is not self.model.skeleton.unit
         )
         if statement or (is_called and suspect in self.model.unit.statements):
+            place = (statement or suspect).position
             raise refusal(
                 None,
-                f"{symbol.name} is computed from the variables at {(statement or suspect).position}",
+                f"{symbol.name} is computed from the variables at {place}",
                 "compute it between CFN and CFNEND; to hold it constant, make it an argument of a "
                 "routine that has only the cards",
             )

@@ -93,7 +93,7 @@ def _into(scope: Scope, symbol: Symbol, member: Span) -> int:
 
 @dataclass
 class Storage:
-    """`joined` has the places known to hold several names, with a symbol that spans each, if any."""
+    """`joined` has the places known to hold several names, and any symbol that spans each."""
 
     joined: dict[Place, Symbol | None]
     cells: dict[Variable, Place] = field(default_factory=dict)
@@ -107,7 +107,7 @@ class Storage:
             other = scope.lowering.symbols[cell]
             raise refusal(
                 None,
-                f"{symbol.name} shares storage with {other.name} ({other.position}), of another type",
+                f"{symbol.name} overlays {other.name} ({other.position}), of another type",
                 "give the two the same type, or storage of their own",
             )
         first = scope.table.whole(cell, [low for low, _ in cell.bounds])

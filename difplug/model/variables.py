@@ -191,7 +191,7 @@ def variable_of(model: Model, slot: Slot) -> Variable | None:
         other = model.symbols[start.value]
         raise refusal(
             slot.symbol.position,
-            f"the variable {slot.symbol.name} shares its storage with {other.name} ({other.position}), of another shape",
+            f"{slot.symbol.name} overlays {other.name} ({other.position}), of another shape",
             "declare that storage alike wherever the definition uses it",
         )
     variable: Variable = start.value

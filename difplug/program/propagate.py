@@ -1,4 +1,4 @@
-"""Partial evaluation: constants are carried forward, dead branches dropped, short loops unrolled."""
+"""Partial evaluation: constants are carried on, dead branches dropped, short loops unrolled."""
 
 from dataclasses import replace
 

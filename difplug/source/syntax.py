@@ -195,7 +195,7 @@ def _with_signs_bound(tokens: list[Syntax], report: Report | None) -> list[Synta
         if report:
             report.warn(
                 token.position,
-                "a sign follows an operator; compilers differ here, and this is read as gfortran does",
+                "a sign follows an operator; compilers differ, and this is read as gfortran does",
                 "put the signed operand in parentheses",
             )
     return backwards[::-1]
