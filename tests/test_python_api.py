@@ -167,6 +167,18 @@ def test_module_data_and_assumed_shape(load):
         load(MODULE, suffix=".f90", wrt="y")([1, 2])
 
 
+def test_a_value_that_would_have_no_effect_is_refused(load):
+    private = MODULE.replace("real(8) :: gain", "real(8), private :: gain")
+    with pytest.raises(DifplugError, match="GAIN has its value here"):
+        load(private, suffix=".f90", wrt="y", values={"gain": 3})
+
+
+def test_an_exception_of_the_users_function_is_the_users():
+    f = from_formula("OWN(A)*X1", values={"A": 0}, functions={"OWN": lambda a: 1 / a})
+    with pytest.raises(ZeroDivisionError):
+        f([1])
+
+
 def test_bare_definitions_by_element(load):
     text = "CFN,G(1)\nG(1)=A*X(1)*X(2)\nC\nCFN,G(2)\nG(2)=X(2)**N"
     assert load(text, values={"A": 2, "N": 3}).jacobian([3, 2]) == [[4, 6], [0, 12]]

@@ -117,13 +117,16 @@ KINKS = {
     "MERGE(SQRT(X(1)-1),X(2),X(1).GT.1)": (0, 1),
     "X(1)**0+X(1)**1+X(1)**2.": (1, 0),
 }
-# Where code has a guard and a printed formula has none.
+# Where code has a guard or a loop, and a printed formula has none.
 GUARDED = {
     "HYPOT(X(1),X(2)-1)": (0, 0),
     "X(1)**(X(2)+1)": (0, 0),
     "X(1)**X(2)": (1, 0),
     "X(1)**INT(X(1))": (0, 0),
     "SQRT(X(1)**4)": (0, 0),
+    "ATAN2(X(1)**2,X(1)**3)": (0, 0),
+    "MAXVAL((/X(2),X(1)+1/))": (0, 1),
+    "MINVAL((/X(1)+1,X(2)/))": (1, 0),
     "SQRT(X(1))": (float("inf"), 0),
 }
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from difplug.calculus.rules import ROWS
 from difplug.calculus.types import FORMATS, REAL, Type
+from difplug.errors import refusal
 
 Operation = Callable[..., Any]
 
@@ -40,7 +41,9 @@ def operation(op: str, type: Type) -> Operation:
             if type.is_real:
                 return exceptional(*operands)
             if op in ("div", "MOD", "MODULO", "pow"):
-                raise
+                raise refusal(
+                    None, "the model divides by zero or overflows in integers", "check its inputs"
+                ) from None
             return _NO_INTEGER
 
     return (lambda *operands: narrow(ieee(*operands))) if narrow else ieee

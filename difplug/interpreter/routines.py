@@ -64,10 +64,7 @@ class Routines:
             result, values = [nan] * size, fixed.copy()
             for place, name in named:
                 values[place] = result if name == RESULT else argument(name)
-            try:
-                translation.run(*values)
-            except ZeroDivisionError:
-                raise refusal(None, "the model divides by zero", "check its integers") from None
+            translation.run(*values)
             return result
 
         return run

@@ -42,12 +42,7 @@ class SharedStorage:
     def _named(self, name: str) -> Symbol | None:
         """The routine's own name comes first, then those of the other units' shared storage."""
         if symbol := self.subject.symbol(name):
-            is_local = symbol.common is None and symbol.unit.kind not in ("MODULE", "PROGRAM")
-            is_data = is_local and data.initialized(self._scope(symbol), symbol)
-            if "PARAMETER" in symbol.attributes or is_data:
-                raise refusal(
-                    symbol.position, f"{name} has its value here", "leave it out of `values`"
-                )
+            self._check_settable(symbol)
             return symbol
         found = {
             place_of(self._scope(s), s) if s.common is not None else s: s
@@ -62,7 +57,27 @@ class SharedStorage:
                 f"{name} is declared at {places}" if found else f"the model has no input {name}",
                 f"name it as {self.subject.unit.title} does" if found else "check the name",
             )
-        return found.popitem()[1]
+        symbol = found.popitem()[1]
+        self._check_settable(symbol)
+        return symbol
+
+    def _check_settable(self, symbol: Symbol) -> None:
+        """A value that would have no effect is refused."""
+        unit, name = symbol.unit, symbol.name
+        is_shared = symbol.common is not None or (
+            unit.kind == "MODULE" and self.project.is_public(unit, name.partition("%")[0])
+        )
+        is_data = not is_shared and data.initialized(self._scope(symbol), symbol)
+        if "PARAMETER" in symbol.attributes or (
+            is_data and not self.subject.model.writers.of(unit, name)
+        ):
+            raise refusal(symbol.position, f"{name} has its value here", "leave it out of `values`")
+        if not is_shared and (unit.kind == "MODULE" or "%" in name):
+            raise refusal(
+                symbol.position,
+                f"{name} cannot be given from Python",
+                "make it a plain argument, or a public variable of a module",
+            )
 
     def value(self, variable: Variable) -> Any:
         home = variable.home

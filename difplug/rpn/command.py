@@ -32,6 +32,6 @@ def derived(
 
 
 def _for_a_formula(cause: Diagnostic) -> Diagnostic:
-    if cause.message == "expected a real operand, not integer":
+    if cause.message.startswith("expected real") and cause.message.endswith("not integer"):
         return replace(cause, help="names from I to N are integers here; write DBLE(N) or 2D0")
     return replace(cause, help=cause.help.replace("a card such as CRULE,", "a rule: --rule "))

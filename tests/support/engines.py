@@ -95,13 +95,15 @@ class Formulas:
         """The printed formulas, compiled with no extension of the syntax."""
         rules = [f"--rule={rule}" for rule in self.rules]
         keys = [key for key in self.keys if key[1] <= key[-1]]
-        lines = []
-        for place, (i, *variables) in enumerate(keys, 1):
+        # A routine for each, since one long routine is slow to compile.
+        routines = []
+        for k, (i, *variables) in enumerate(keys):
             text = diff(self.formulas[i - 1], *rules, *(f"--wrt=X({j})" for j in variables))
             assert not any(pair in text for pair in ("*-", "/-", "+-", "--")), text
-            lines.append(f"V({place})={text}")
-        lines.append(f"PRINT *,V(:{len(keys)})")
-        write(self.folder, {"printed.f90": "\n".join(self._main(*lines)) + "\n"})
+            routines += [f"SUBROUTINE P{k}(X,V)", DOUBLE, "DIMENSION X(*)", f"V={text}", "END"]
+        calls = [f"CALL P{k}(X,V({k + 1}))" for k in range(len(keys))]
+        main = self._main(*calls, f"PRINT *,V(:{len(keys)})")
+        write(self.folder, {"printed.f90": "\n".join([*main, *routines, ""])})
         return self._printout(keys, ["printed.f90"], "-ffree-line-length-none")
 
     def check(self, engine, number, looseness=1):
