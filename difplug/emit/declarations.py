@@ -14,6 +14,7 @@ from difplug.source.units import Unit
 
 _NAMES_TO_A_STATEMENT = 24
 _VALUES_TO_A_STATEMENT = 30
+_VALUES_TO_A_CONSTRUCTOR = 200
 
 
 class Declarations:
@@ -95,7 +96,7 @@ class Declarations:
         extents = variable.shape or ()
         if self.unit.is_pure:
             # DATA is not allowed there.
-            listed = f"(/{','.join(values)}/)"
+            listed = self._constructor(variable.type, values)
             listed = (
                 f"RESHAPE({listed},(/{','.join(map(str, extents))}/))"
                 if len(extents) > 1
@@ -107,6 +108,20 @@ class Declarations:
         else:
             self._later += _data_by_sections(name, variable, values)
         return name
+
+    def _constructor(self, type: Type, values: Sequence[str]) -> str:
+        """A long list is joined from named parts, to keep within the continuation limit."""
+        sizes = [1] * len(values)
+        while len(values) > _VALUES_TO_A_CONSTRUCTOR:
+            starts = range(0, len(values), _VALUES_TO_A_CONSTRUCTOR)
+            parts = [values[start : start + _VALUES_TO_A_CONSTRUCTOR] for start in starts]
+            sizes = [sum(sizes[start : start + _VALUES_TO_A_CONSTRUCTOR]) for start in starts]
+            values = [self.declare("LIST", type, f"({size})") for size in sizes]
+            self._later += (
+                f"PARAMETER ({name}=(/{','.join(part)}/))"
+                for name, part in zip(values, parts, strict=True)
+            )
+        return f"(/{','.join(values)}/)"
 
     def statements(self) -> list[str]:
         sharing = [
