@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from difplug.calculus.nodes import Node
+from difplug.calculus.powers import with_shared_powers
 from difplug.methods.difact import Polynomials
 from difplug.methods.entries import dense_stores, sparse_stores
 from difplug.methods.forward import Forward
 from difplug.methods.rows import Row, Rows
+from difplug.methods.tuned import Tabled, nest
 from difplug.program.blocks import in_blocks
 from difplug.program.builder import Builder
 from difplug.program.liveness import pruned
@@ -21,7 +23,8 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
     asked = [Rows(request, program, before) for request in requests]
     steps, origins = _through_last_block(program, [row for each in asked for row in each.rows])
     polynomials = None if optimize else Polynomials(program, asked)
-    taken = polynomials.terms if polynomials else {}
+    tabled = [Tabled(program, each) for each in asked if optimize]
+    taken = {*(polynomials.terms if polynomials else ()), *(r for t in tabled for r in t.rows)}
     rest = [(each.request, [row for row in each.rows if row not in taken]) for each in asked]
     forward = Forward(
         program,
@@ -35,19 +38,30 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
             rows, forward.partials([row.value for row in rows], order), strict=True
         ):
             row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
+        if optimize and not requests[0].sparse:
+            nest(program, rows, order)
+    _share_powers([row for _, rows in rest for row in rows if not requests[0].sparse])
     stores: list[Store] = []
     for each, (request, rows) in zip(asked, rest, strict=True):
         for row in rows if not request.order else ():
             row.partials = {(): row.value}
         if request.sparse:
             stores += sparse_stores(each, code)
-        else:
+        elif rows or not each.rows:
             stores += dense_stores(request, program, rows, len(rows) == len(each.rows), code)
     code.add(Block(stores, origins))
     if polynomials:
         polynomials.write(code)
+    for each_table in tabled:
+        each_table.write(code)
     # A pattern runs none of the model, not even for its effects.
     return code.steps if requests[0].is_pattern else [*before.steps, *forward.steps(), *code.steps]
+
+
+def _share_powers(rows: list[Row]) -> None:
+    shared = iter(with_shared_powers([slope for row in rows for slope in row.partials.values()]))
+    for row in rows:
+        row.partials = {key: next(shared) for key in row.partials}
 
 
 def _through_last_block(

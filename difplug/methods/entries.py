@@ -11,9 +11,12 @@ from difplug.program.builder import Builder
 from difplug.program.request import Indices, Program, Request, are_fixed
 from difplug.program.steps import Store, variables_in
 
+# Clearing an array takes as long to start as storing this many zeros one by one.
+_LISTED_ZEROS = 100
+
 
 def entries(request: Request, row: Row, keys: Iterable[Key]) -> Iterator[tuple[Key, Indices, Node]]:
-    """For each partial and each order of its indices: those indices, and when the card asks for it."""
+    """For each partial and each order of its indices: those, and when the card asks for it."""
     for key in keys:
         for numbers in dict.fromkeys(permutations(key)):
             indices = row.indices | {
@@ -39,9 +42,8 @@ def dense_stores(
         for key, indices, asked in entries(request, row, row.partials)
         for target in [request.target(indices)]
     }
-    listed = (
-        every_entry(request, rows, len(stores) + 16 + len(stores) // 4) if request.order else []
-    )
+    most = len(stores) + _LISTED_ZEROS + len(stores) // 4
+    listed = every_entry(request, rows, most) if request.order else []
     if listed is None:
         zero_fill(request, program, rows, is_whole, code)
     for row, indices in listed or ():
@@ -83,21 +85,21 @@ def zero_fill(
             == sum(1 for _ in islice(request.combinations(request.rows, {}), len(rows) + 1))
             and all(row.picked is table.true for row in rows)
         )
-        with request.looping(code, request.ranges, {}):
-            with code.when(
-                table.true if is_covered else is_defined(function, part.subscripts, code)
-            ):
-                code.set(request.targets[0], zero)
+        with (
+            request.looping(code, request.ranges, {}),
+            code.when(table.true if is_covered else is_defined(function, part.subscripts, code)),
+        ):
+            code.set(request.targets[0], zero)
         return
     for row in rows:
         inside = request.holds(request.rows, row.indices)
         is_early = variables_in([inside]).isdisjoint(index.value for index in request.variables)
-        with code.when(row.picked & row.assigned & (inside if is_early else table.true)):
-            with (
-                request.looping(code, request.columns, row.indices),
-                code.when(table.true if is_early else inside),
-            ):
-                code.set(request.target(row.indices), zero)
+        with (
+            code.when(row.picked & row.assigned & (inside if is_early else table.true)),
+            request.looping(code, request.columns, row.indices),
+            code.when(table.true if is_early else inside),
+        ):
+            code.set(request.target(row.indices), zero)
 
 
 def sparse_stores(rows: Rows, code: Builder) -> list[Store]:
@@ -143,7 +145,8 @@ def check_room(request: Request, count: Node, code: Builder) -> None:
         if capacity and count.apply("gt", capacity) is request.table.true:
             raise refusal(
                 request.card.position,
-                f"{target.value.name} has {capacity.value} element(s), and this card needs {count.value}",
+                f"{target.value.name} has {capacity.value} element(s), "
+                f"and this card needs {count.value}",
                 f"declare it with at least {count.value}",
             )
         if capacity:
