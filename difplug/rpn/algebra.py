@@ -5,6 +5,7 @@ from functools import reduce
 
 from difplug.calculus.table import Table
 from difplug.calculus.types import INTEGER, Number, Type
+from difplug.errors import refusal
 from difplug.rpn.postfix import (
     Postfix,
     Token,
@@ -30,7 +31,12 @@ class Algebra:
         self.table = table
 
     def number(self, value: Number, type: Type) -> Postfix:
-        return leaf(self.table.constant(value, type))
+        try:
+            return leaf(self.table.constant(value, type))
+        except OverflowError:
+            raise refusal(
+                None, "a constant of the derivative is too large", "scale the formula"
+            ) from None
 
     def apply(self, token: Token, args: list[Postfix]) -> Postfix:
         """An operation of a rule."""

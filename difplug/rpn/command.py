@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-from difplug.errors import Diagnostic, DifplugError, Report, refusal
+from difplug.errors import Diagnostic, DifplugError, Report
 from difplug.generation import deep_recursion
 from difplug.rpn import printing
 from difplug.rpn.derivation import derivative
@@ -22,10 +22,6 @@ def derived(
             root, variables = read_formula(formula, wrt, rules, report)
             result = reduce(derivative, variables, postfix_of(root))
             text = printing.postfix(result) if as_postfix else printing.infix(result)
-    except OverflowError:
-        raise refusal(
-            None, "a constant of the derivative is too large", "scale the formula"
-        ) from None
     except DifplugError as error:
         raise DifplugError(map(_for_a_formula, error.diagnostics)) from None
     return text, list(report.warnings)
