@@ -1,5 +1,7 @@
 """Diagnostics, and the one exception that carries them."""
 
+import os
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -67,6 +69,19 @@ class DifplugError(Exception):
 
 def refusal(position: Position | None, message: str, help: str = "") -> DifplugError:
     return DifplugError([Diagnostic(position, message, help)])
+
+
+def internal_error(position: Position | None, error: Exception) -> DifplugError:
+    """A fault of difplug's own is still a refusal, and never a traceback."""
+    if isinstance(error, MemoryError):
+        return refusal(position, "there is not enough memory", "ask for less in one routine")
+    frame = traceback.extract_tb(error.__traceback__)[-1]
+    place = f"{os.path.basename(frame.filename)}:{frame.lineno}"
+    return refusal(
+        position,
+        f"internal error: {error!r} at {place}",
+        "check that gfortran accepts the sources; if it does, please report this with them",
+    )
 
 
 class Report:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from difplug import limits
 from difplug.emit.insertion import Insertions
-from difplug.errors import Position, refusal
+from difplug.errors import DifplugError, Position, internal_error, refusal
 from difplug.methods.choice import derivative_steps
 from difplug.model.definitions import Catalogue
 from difplug.model.group import Group, adjacent_cards
@@ -95,6 +95,10 @@ def deep_recursion(position: Position | None) -> Iterator[None]:
         raise refusal(
             position, "what this card needs nests too deep", "split the longest expression or IF"
         ) from None
+    except DifplugError:
+        raise
+    except Exception as error:
+        raise internal_error(position, error) from error
     finally:
         if collects:
             gc.enable()

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from difplug.cli import diff, generate
-from difplug.errors import DifplugError
+from difplug.errors import DifplugError, internal_error
 from difplug.version import __version__
 
 _COMMANDS = {
@@ -35,4 +35,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(error, file=sys.stderr)
     except KeyboardInterrupt:
         print("difplug: error: interrupted", file=sys.stderr)
+    except Exception as error:
+        print(internal_error(None, error), file=sys.stderr)
     return 2

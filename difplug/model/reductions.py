@@ -42,6 +42,8 @@ def array_function(scope: Scope, call: Syntax, arguments: list[Value | None]) ->
         result = _spread(first, second, third)
     elif not isinstance(first, View) or len(arguments) > len(ARRAY_FUNCTIONS[name].split()):
         pass
+    elif not _have_ranks(name, [len(a.bounds) for a in arguments if isinstance(a, View)]):
+        pass
     elif name == "TRANSPOSE":
         result = View(first.type, first.bounds[::-1], lambda s: first.at(s[::-1]))
     elif name in _OPERATIONS or name.endswith("LOC"):
@@ -55,6 +57,11 @@ def array_function(scope: Scope, call: Syntax, arguments: list[Value | None]) ->
     if result is None:
         raise call.error(f"difplug cannot follow this use of {name}", "write it as a DO loop")
     return result
+
+
+def _have_ranks(name: str, ranks: list[int]) -> bool:
+    allowed = {"TRANSPOSE": [[2]], "DOT_PRODUCT": [[1, 1]], "MATMUL": [[1, 2], [2, 1], [2, 2]]}
+    return ranks in allowed[name] if name in allowed else name == "RESHAPE" or len(set(ranks)) == 1
 
 
 def _spread(source: Value, dimension: Node, copies: Node) -> View | None:

@@ -164,9 +164,11 @@ class Declarations:
     def _equivalence(self, span: Span) -> None:
         for piece in span.split():
             members = piece.take_group()[0].split()
-            self.equivalences.append(members)
             for member in members:
+                if not member.take_name()[0]:
+                    raise member.error("this EQUIVALENCE does not parse", "correct it")
                 self.symbol(member.take_name()[0], member).attributes.add("EQUIVALENCE")
+            self.equivalences.append(members)
 
     def _data(self, span: Span) -> None:
         pieces = span.split("/")
@@ -232,6 +234,8 @@ class Declarations:
             if rest.starts_with("("):
                 inside, rest = rest.take_group()
                 symbol.dimensions = inside.split()
+                if not all(symbol.dimensions):
+                    raise inside.error("a dimension is missing here", "correct the declaration")
             elif digits := re.match(r"\*\d+", rest.text):
                 symbol.length, rest = rest.cut(1, digits.end()), rest.cut(digits.end())
             else:

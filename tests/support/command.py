@@ -56,7 +56,7 @@ def assert_refused(outcome: Outcome, files: Mapping[str, str]) -> None:
     listing = "\n".join(f"{name}:\n{numbered(source)}" for name, source in files.items())
     shown = f"\n{outcome.messages}\n{listing}"
     assert outcome.status == 2, f"exit {outcome.status}, not a refusal{shown}"
-    assert "Traceback" not in outcome.messages, shown
+    assert not re.search("Traceback|internal error", outcome.messages), shown
     assert outcome.output == PREVIOUS, f"the refusal changed the earlier output{shown}"
     assert re.search(r":\d+:\d+: error: \S", outcome.messages), f"no file:line:column{shown}"
 
