@@ -51,6 +51,13 @@ def test_each_factor_has_a_continuation_line(tmp_path):
     assert [re.findall(r"X\(\d\)", factor) for factor in factors] == [[], ["X(1)"], ["X(2)"]]
 
 
+def test_a_fixed_function_index_need_not_be_in_the_target(tmp_path):
+    model = routine("CFN,G(1); G(1)=X(3); CFN,G(2); G(2)=X(1)*X(2); C")
+    skeleton = main_program("CDIF  D(J)=G(I),I=2,J=1,3; PRINT *,D")
+    assert "DIFACT=1" in generate(tmp_path, {"model.f": model, "skeleton.f": skeleton}).text
+    assert printed(tmp_path, ["out.f"]) == [3, 2, 0]
+
+
 def test_optimized_code_has_no_difact_terms(tmp_path):
     assert "DIFACT=1" not in generate(tmp_path, FILES, "--optimize").text.replace(" ", "")
     assert printed(tmp_path, ["out.f"]) == [36, -96, 0]

@@ -162,7 +162,8 @@ def _sort_indices(request: Request) -> None:
     is_weighted = len(parts) > 1 or any(part.weight for part in parts)
     for each, written in zip(list(request.ranges), card.ranges, strict=True):
         index: Variable = each.index.value
-        is_kept = not is_weighted if request.sparse else index in on_left
+        is_single = each.first is each.last and not is_weighted
+        is_kept = not is_weighted if request.sparse else is_single or index in on_left
         if index in picking and not is_kept:
             request.ranges.remove(each)
             request.summed.append(each)
