@@ -70,7 +70,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.depfile:
         rule = depfile(arguments.stamp or output, arguments.files, generated.inputs)
         writes.append((arguments.depfile, rule))
-    if not (arguments.stamp and holds(output, generated.content)):
+    included = set(generated.inputs) - set(arguments.files)
+    if not (arguments.stamp and holds(output, generated.content) and _is_newer(output, included)):
         writes.append((output, generated.content))
     if arguments.stamp:
         writes.append((arguments.stamp, b""))
@@ -80,6 +81,11 @@ def run(arguments: argparse.Namespace) -> int:
     for path, content in writes:
         write_whole(path, content)
     return 0
+
+
+def _is_newer(output: str, included: set[str]) -> bool:
+    """If not, it must be compiled again: Make and Meson do not know what it includes."""
+    return all(os.path.getmtime(path) <= os.path.getmtime(output) for path in included)
 
 
 def _refuse_twice(paths: list[str]) -> None:

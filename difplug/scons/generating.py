@@ -46,7 +46,7 @@ def _generate(target: Any, source: Any, env: Any) -> int:
     skeleton = None
     if output.attributes.dif_is_paired or len(files) > len(source):
         # The other files may be skeletons in their own right.
-        skeleton = nodes.skeleton_of(output, options)
+        skeleton = nodes.skeleton_of(output)
     generated = generate(
         [file.rstr() for file in files],
         str(output),

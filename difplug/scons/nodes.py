@@ -8,6 +8,8 @@ from SCons.Node.FS import Dir, Entry
 from difplug.options import Options
 from difplug.scons.outline import Outline, outline_of
 
+_USUAL = Options()
+
 
 def is_generated(node: Any) -> bool:
     """Whether it is the target of a call of Dif."""
@@ -37,14 +39,27 @@ def stored(node: Any) -> Any:
 
 def content_of(path: str) -> bytes:
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb", buffering=0) as file:
             return file.read()
     except OSError:
         return b""
 
 
+def content(node: Any) -> bytes:
+    """Remembered where SCons remembers, which forgets when the file is built."""
+    if "dif_content" not in node._memo:
+        node._memo["dif_content"] = content_of(stored(node).get_abspath())
+    return node._memo["dif_content"]  # type: ignore[no-any-return]
+
+
 def outline(node: Any, fixed: bool, options: Options) -> Outline:
-    return outline_of(content_of(stored(node).get_abspath()), fixed, options.line_length)
+    return outline_of(content(node), fixed, options.line_length)
+
+
+def brings_in_files(node: Any) -> bool:
+    """False for most files, and quick to tell."""
+    letters = content(node).translate(None, b" \t\0").upper()
+    return b"USE" in letters or b"INCLUDE" in letters or b"#" in letters or b"SUBMODULE" in letters
 
 
 def templates(node: Any) -> Iterator[Any]:
@@ -57,17 +72,23 @@ def templates(node: Any) -> Iterator[Any]:
             yield from templates(source)
 
 
-def skeleton_of(generated: Any, options: Options) -> Any:
+def skeleton_of(generated: Any) -> Any:
     """The source of a Dif call that has the requests, or None if that cannot be told yet."""
-    if generated.attributes.dif_skeleton is None:
-        # The skeleton usually comes last.
-        for source in reversed(generated.sources):
-            if asking_template(source, options):
-                generated.attributes.dif_skeleton = source
-                break
-    return generated.attributes.dif_skeleton
+    marks = generated.attributes
+    if marks.dif_skeleton is None:
+        marks.dif_skeleton = _asking(generated.sources)
+    return marks.dif_skeleton
 
 
-def asking_template(node: Any, options: Options) -> Any:
-    fixed = options.is_fixed_form(node.name)
-    return next((t for t in templates(node) if outline(t, fixed, options).cards.ask), None)
+def template_of(skeleton: Any) -> Any:
+    """The written file that has the skeleton's requests, or None."""
+    return _asking([*templates(skeleton)]) if skeleton.has_builder() else skeleton
+
+
+def _asking(files: list[Any]) -> Any:
+    # A free-form card is one in fixed form too, so the form need not be known.
+    outlines = {file: [outline(each, True, _USUAL) for each in templates(file)] for file in files}
+    likely = [file for file in files if any(each.may_ask for each in outlines[file])]
+    if len(likely) > 1:
+        likely = [file for file in likely if any(each.cards.ask for each in outlines[file])]
+    return likely[-1] if likely else None

@@ -13,21 +13,21 @@ from difplug.options import Options
 from difplug.scons import nodes, settings
 from difplug.scons.scanner import IncludeScanner, Search
 
-_SKELETON_FOLDER = "$( ${_dif_skeleton_flags(__env__, SOURCE)} $) "
+# SCons' own -I flags end so. With no path they are none, and slow to expand.
+_STOCK_ENDING = "affect_signature=False)}"
 
 
 def attach(env: Any) -> None:
     """Safe to repeat, which it must be: the FORTRAN tool may be loaded after this one."""
     while "__subject" in vars(env):
         env = vars(env)["__subject"]
-    if env.get("_FORTRANINCFLAGS", _SKELETON_FOLDER).startswith(_SKELETON_FOLDER):
+    if "_dif_paths" in env.get("_FORTRANINCFLAGS", "_dif_paths"):
         return
-    env["_dif_skeleton_flags"] = _skeleton_flags
-    env["_dif_shared_flags"] = _shared_flags
+    env["_dif_paths"] = _paths
     for dialect in settings.DIALECTS:
         if own := env.get(f"_{dialect}INCFLAGS"):
-            shared = f" $( ${{_dif_shared_flags(__env__, TARGET, '{dialect}')}} $)"
-            env[f"_{dialect}INCFLAGS"] = _SKELETON_FOLDER + own + shared
+            env[f"_DIF{dialect}INCFLAGS"] = own
+            env[f"_{dialect}INCFLAGS"] = f"${{_dif_paths(__env__, SOURCES, '{dialect}')}}"
     for name in ("StaticObject", "SharedObject"):
         builder = env["BUILDERS"][name].builder
         if not isinstance(builder.source_scanner, _ObjectScanner):
@@ -37,23 +37,22 @@ def attach(env: Any) -> None:
                 builder.emitter[suffix] = _ModuleEmitter(builder.emitter[suffix])
 
 
-def _skeleton_flags(env: Any, source: Any) -> list[Any]:
-    """A generated file includes what lies beside its skeleton."""
-    if not source or not nodes.is_generated(source):
-        return []
-    skeleton = nodes.skeleton_of(source, Options())
-    folder = skeleton and os.path.dirname(skeleton.rstr())
-    if folder is None or folder == os.path.dirname(source.get_path()):
-        return []
-    return [Literal(f"-I{folder or os.curdir}")]
-
-
-def _shared_flags(env: Any, target: Any, dialect: str) -> list[str]:
-    """SCons passes only the dialect's own path to the compiler."""
-    variables = ("CPPPATH",) if dialect == "FORTRAN" else ("FORTRANPATH", "CPPPATH")
-    flags = []
-    for variable in filter(env.get, variables):
-        flags += env["_concat"]("-I", env[variable], "", env, target.RDirs, target)
+def _paths(env: Any, sources: Any, dialect: str) -> list[Any]:
+    """The -I flags. SCons itself gives only those of the dialect's own path."""
+    flags: list[Any] = []
+    source: Any = sources[0].get() if sources else None
+    # A generated file includes what lies beside its skeleton.
+    skeleton = source and nodes.is_generated(source) and nodes.skeleton_of(source)
+    if skeleton and nodes.brings_in_files(skeleton):
+        folder = os.path.dirname(skeleton.rstr())
+        if folder != os.path.dirname(source.get_path()):
+            flags += ["$(", Literal(f"-I{folder or os.curdir}"), "$)"]
+    own = env[f"_DIF{dialect}INCFLAGS"]
+    if env.get(f"{dialect}PATH") or not own.endswith(_STOCK_ENDING):
+        flags.append(f"$_DIF{dialect}INCFLAGS")
+    for path in ("CPPPATH",) if dialect == "FORTRAN" else ("FORTRANPATH", "CPPPATH"):
+        if env.get(path):
+            flags += ["$(", f"${{_concat('-I', {path}, '', __env__, RDirs, TARGET, SOURCE)}}", "$)"]
     return flags
 
 
@@ -66,8 +65,8 @@ class _ModuleEmitter:
     def __call__(self, target: Any, source: Any, env: Any) -> tuple[Any, Any]:
         if not nodes.is_generated(source[0]):
             return self.emitter(target, source, env)  # type: ignore[no-any-return]
-        skeleton = nodes.skeleton_of(source[0], Options())
-        template = skeleton and nodes.asking_template(skeleton, Options())
+        skeleton = nodes.skeleton_of(source[0])
+        template = skeleton and nodes.template_of(skeleton)
         return self.emitter(target, [template or source[0]], env)[0], source
 
 
@@ -94,8 +93,8 @@ class _ObjectScanner(IncludeScanner):
         self._included.update(included)
         return included
 
-    def homes(self, root: Any, options: Options) -> list[Any]:
-        skeleton = nodes.is_generated(root) and nodes.skeleton_of(root, options)
+    def homes(self, root: Any) -> list[Any]:
+        skeleton = nodes.is_generated(root) and nodes.skeleton_of(root)
         return [root.dir, skeleton.dir] if skeleton else [root.dir]
 
     def search(self, env: Any, folder: Any, targets: Any, sources: Any) -> Search:

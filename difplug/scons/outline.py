@@ -143,6 +143,11 @@ class Outline:
         indirect = re.findall(r"(?:CALL|EQUIVALENCE|=>)(.*)", self._code)
         return {*direct, *re.findall(_NAME, " ".join(indirect))}
 
+    @property
+    def may_ask(self) -> bool:
+        """Whether a line starts as a request does."""
+        return bool(re.search(r"\n(?:C|[ \t]*!)(?:DIF|PAT)", self.text, re.I))
+
     @cached_property
     def cards(self) -> Cards:
         return Cards(self.text, self.fixed)

@@ -9,7 +9,6 @@ from SCons.Node.FS import find_file
 from SCons.Scanner import ScannerBase
 from SCons.Util import hash_signature
 
-from difplug.options import Options
 from difplug.scons import nodes, settings
 
 
@@ -38,11 +37,13 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
         """The node to depend on, given that of a .mod file."""
         return module
 
-    def homes(self, root: Any, options: Options) -> list[Any]:
+    def homes(self, root: Any) -> list[Any]:
         """The folders that are searched before the path."""
         return [root.dir]
 
     def _scan(self, node: Any, env: Any, search: Search) -> list[Any]:
+        if not nodes.brings_in_files(node):
+            return []
         # gfortran reads an included file in the form, and from the folder, of the file it is given.
         is_root = node in search.sources or hasattr(node.attributes, "dif_gives_modules")
         roots = {(root.dir, root.suffix): root for root in ([node] if is_root else search.sources)}
@@ -52,13 +53,11 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
     def _found(self, node: Any, root: Any, env: Any, search: Search) -> Iterator[Any]:
         options = settings.final_reading(env, search.target, root.suffix).options
         outline = nodes.outline(node, options.is_fixed_form(root.name), options)
-        if not (outline.includes or outline.uses or "#" in outline.text):
-            return
         top = env.fs.Top
-        path = (*self.homes(root, options), *map(top.Dir, options.include_dirs))
+        path = (*self.homes(root), *map(top.Dir, options.include_dirs))
         for name in outline.includes:
             yield _find(name, (*path, node.dir))
-        if options.is_preprocessed(root.name) and "#" in outline.text:
+        if options.is_preprocessed(root.name):
             flags = "\n".join(options.cpp_flags)
             more = map(top.Dir, re.findall(r"^-i(?:quote|system|dirafter)(.+)", flags, re.M))
             headers = (node.dir, *path, *more)
@@ -78,7 +77,7 @@ class SourceScanner(IncludeScanner):
         # SCons trusts a target that exists. A killed or failed build may have changed it.
         for target in targets:
             recorded = getattr(target.get_stored_info().ninfo, "csig", None)
-            if recorded and recorded != hash_signature(nodes.content_of(target.get_abspath())):
+            if recorded and recorded != hash_signature(nodes.content(target)):
                 target.set_always_build()
         return super().search(env, folder, targets, sources)
 
@@ -94,7 +93,7 @@ class SourceScanner(IncludeScanner):
 
     def provider(self, module: Any, search: Search) -> Any:
         source = module.sources[0]
-        return nodes.skeleton_of(source, Options()) if nodes.is_generated(source) else source
+        return nodes.skeleton_of(source) if nodes.is_generated(source) else source
 
     def _gives(self, module: str, source: Any, env: Any, search: Search) -> bool:
         options = settings.final_reading(env, search.target, source.suffix).options

@@ -107,6 +107,8 @@ class _Reader:
             self._options[file.suffix] = settings.reading(self._env, file, file.suffix).options
         options = self._options[file.suffix]
         fixed = options.is_fixed_form(file.name)
+        if not (file.has_builder() or nodes.brings_in_files(file)):
+            return nodes.outline(file, fixed, options)
         paths = [nodes.stored(template).get_abspath() for template in nodes.templates(file)]
         parts = []
         for path in paths:

@@ -137,8 +137,13 @@ def _failure(path: str, lines: Sequence[str], messages: str) -> DifplugError:
     advice = "give difplug the -D and -I flags that the compiler gets"
     causes = []
     for name, line, column, cause in _FAULT.findall(messages):
-        text = "".join(lines[int(line) - 1 : int(line)]) if name == _INPUT else ""
-        place = Position(_located(name, path), int(line), max(1, int(column)), text)
+        known, number = lines if name == _INPUT else (), int(line)
+        # For a missing header, gfortran names the line after the #include.
+        header, is_missing, _ = cause.partition(": No such file")
+        if is_missing and header not in "".join(known[number - 1 : number]):
+            number = max(1, number - 1)
+        text = "".join(known[number - 1 : number])
+        place = Position(_located(name, path), number, max(1, int(column)), text)
         causes.append(Diagnostic(place, f"the preprocessor stops: {cause}", advice))
     whole = Diagnostic(Position(path), f"the preprocessor failed: {messages.strip()}", advice)
     return DifplugError(causes or [whole])
