@@ -1,14 +1,17 @@
 """Sparse values and patterns, read off a tape."""
 
+from dataclasses import replace
+
 from difplug.calculus.nodes import Node
-from difplug.errors import refusal
-from difplug.methods.every_path import EveryPath
+from difplug.errors import DifplugError, refusal
+from difplug.methods.paths.reshaping import Reshaped, copied
+from difplug.methods.paths.turns import Turns
 from difplug.methods.sweep import Sweep, each_entry
 from difplug.methods.tape import Tape
 from difplug.methods.triplets import Triplets
 from difplug.program.builder import Builder
-from difplug.program.liveness import pruned
-from difplug.program.request import Program, Request, Value
+from difplug.program.liveness import Live, pruned
+from difplug.program.request import Indices, Program, Request, Value
 from difplug.program.steps import Block, Step, operands, read, relabelled, variables_in, walk
 
 
@@ -16,58 +19,72 @@ def sparse_by_tape(
     program: Program, steps: list[Step], request: Request, value: Value
 ) -> list[Step]:
     """Where X can change the path, the whole pattern goes in first, as zeros."""
-    table = request.table
-    paths = EveryPath(program, steps, variables_in([value.node]), table)
-    code = Builder(table)
+    code = Builder(request.table)
     triplets = Triplets(request, value.node.type, code)
-
-    def entries(steps: list[Step], value: Value, with_values: bool) -> list[Step]:
-        with code.into([]) as found:
-            sweep = Sweep(Tape(program, steps, [request], code), code)
-            each_entry(
-                sweep,
-                request,
-                value,
-                lambda at, slope: triplets.add(code, at, slope if with_values else slope.like(0)),
-            )
-        return found
-
-    reachable = Value(value.node, _may_be_assigned(value.assigned, paths))
-    pattern = pruned(
-        entries(paths.steps or steps, reachable, False), triplets.variables, lambda step: False
-    )
-    _check_fixed(pattern, paths, request)
-    if paths.steps or request.is_pattern:
+    try:
+        pattern, has_choices = _pattern(program, steps, triplets, value, frees_switches=True)
+    except DifplugError:
+        pattern, has_choices = _pattern(program, steps, triplets, value, frees_switches=False)
+    if has_choices or request.is_pattern:
         code.steps += pattern
     if not request.is_pattern:
-        code.steps += entries(relabelled(steps), value, True)
+        if has_choices:
+            triplets.close_pattern(code)
+        code.steps += _entries(program, copied(relabelled(steps)), triplets, value, True)
     triplets.store(code, value.assigned)
     return code.steps
 
 
-def _may_be_assigned(assigned: Node, paths: EveryPath) -> Node:
-    """Whether the function may have been assigned."""
-    return assigned.table.rewrite(
-        [assigned], lambda load: load.table.true if load.value in paths.unknown else None
-    )[0]
+def _pattern(
+    program: Program, steps: list[Step], triplets: Triplets, value: Value, frees_switches: bool
+) -> tuple[list[Step], bool]:
+    """The steps that find the pattern, and whether it covers more than one path."""
+    table = value.node.table
+    wanted = variables_in([value.node, value.assigned])
+    reshaped = Reshaped(program, steps, wanted, table, frees_switches)
+    unknown, has_choices = reshaped.waits.unknown, bool(reshaped.waits.branches)
+    if has_choices:
+        steps = Turns(reshaped.steps, reshaped.waits, table).steps
+        # A path that no X takes may read past the ends of X.
+        program = replace(program, span=(None, None))
+    else:
+        steps = reshaped.steps
+    (may_be_assigned,) = table.rewrite(
+        [value.assigned], lambda load: table.true if load.value in unknown else None
+    )
+    found = _entries(program, steps, triplets, Value(value.node, may_be_assigned), False)
+    pattern = pruned(found, triplets.variables, lambda step: False)
+    _check_fixed(pattern, unknown, triplets.request)
+    return pattern, has_choices
 
 
-def _check_fixed(pattern: list[Step], paths: EveryPath, request: Request) -> None:
-    for step in walk(pattern):
-        for part in (
-            [Block([store], origin=store.origin) for store in step.stores]
-            if isinstance(step, Block)
-            else [step]
-        ):
-            if part.origin and not paths.unknown.isdisjoint(variables_in(operands(part))):
+def _entries(
+    program: Program, steps: list[Step], triplets: Triplets, value: Value, with_values: bool
+) -> list[Step]:
+    code, request = Builder(value.node.table), triplets.request
+
+    def take(at: Indices, slope: Node) -> None:
+        triplets.add(code, at, slope if with_values else slope.like(0))
+
+    each_entry(Sweep(Tape(program, steps, [request], code), code), request, value, take)
+    return code.steps
+
+
+def _check_fixed(pattern: list[Step], unknown: Live, request: Request) -> None:
+    if unknown.isdisjoint(read(pattern)):
+        return
+    for step in reversed(list(walk(pattern))):
+        stores = step.stores if isinstance(step, Block) else []
+        for part in [Block([store], origin=store.origin) for store in stores] or [step]:
+            if part.origin and not unknown.isdisjoint(variables_in(operands(part))):
                 raise refusal(
                     part.origin.position,
-                    f"a subscript or size here depends on X, so the card at {request.card.position} has no fixed pattern",
+                    "a subscript or size here depends on X, "
+                    f"so the card at {request.card.position} has no fixed pattern",
                     "ask for a dense result",
                 )
-    if not paths.unknown.isdisjoint(read(pattern)):
-        raise refusal(
-            request.card.position,
-            "which elements the function reads depends on X, so it has no fixed pattern",
-            "ask for a dense result",
-        )
+    raise refusal(
+        request.card.position,
+        "which elements the function reads depends on X, so it has no fixed pattern",
+        "ask for a dense result",
+    )

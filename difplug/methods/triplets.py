@@ -13,6 +13,8 @@ class Triplets:
         self.count = code.scalar("FOUND", 0)
         self.keys = [code.stack(f"KEY{each.index.value.name}") for each in request.ranges]
         self.values = code.stack("ENTRY", type)
+        # How many entries there were when the pattern was complete.
+        self.in_pattern: Node | None = None
 
     @property
     def variables(self) -> list[Variable]:
@@ -24,6 +26,10 @@ class Triplets:
         for key, each in zip(self.keys, self.request.ranges, strict=True):
             code.set(key[self.count], indices.get(each.index.value, each.index))
         code.set(self.values[self.count], value)
+
+    def close_pattern(self, code: Builder) -> None:
+        """Each later entry must fall on one of those so far."""
+        self.in_pattern = code.scalar("KNOWN", self.count)
 
     def store(self, code: Builder, assigned: Node) -> None:
         request, table = self.request, code.table
@@ -42,6 +48,8 @@ class Triplets:
             with code.when(is_new):
                 code.set(count, count + 1)
                 check_room(request, count, code)
+                if self.in_pattern:
+                    code.halt(at.apply("gt", self.in_pattern), "a nonzero lies outside the pattern")
                 for target, key in zip(
                     targets if request.is_pattern else (), self.keys, strict=False
                 ):

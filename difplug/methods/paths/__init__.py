@@ -1,0 +1,1 @@
+"""Following every path that X could choose, for a pattern that holds at all X."""
