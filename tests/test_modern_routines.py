@@ -67,6 +67,7 @@ KIT = """MODULE KIT; USE ISO_FORTRAN_ENV,ONLY: WP=>REAL64; IMPLICIT NONE
     CONTAINS
     FUNCTION CUBE0(T); REAL(WP) T,CUBE0; CUBE0=T**3; END FUNCTION
     FUNCTION CUBE1(V); REAL(WP) V(:),CUBE1; CUBE1=SUM(V)**3; END FUNCTION
+    SUBROUTINE APPLY(L,V,R); TYPE(LAW) L; REAL(WP) V(:),R; L%A=L%A*V(1); R=L%A*L%B(2); END SUBROUTINE
     END MODULE"""
 
 
@@ -94,6 +95,29 @@ MODULES = {
             "USE KIT,ONLY: LAW; TYPE(LAW) Z; REAL*8 X(3),D(3); X=1; Z%A=4; Z%B=[5,6]", ASK, "END"
         ),
         [4, 5, 6],
+    ),
+    "structure-passed-on": Program(
+        using_kit("Z%A=X(2); Z%B=X(3); CALL APPLY(Z,X,F); F=F+Z%A", "", "TYPE(LAW) Z"),
+        GRADIENT,
+        [18, 12, 6],
+    ),
+    "structure-replaced-above": Program(
+        fixed(
+            KIT,
+            "SUBROUTINE M(X,F); USE KIT; REAL(WP) X(3),F; SHARED=LAW(4,5) !EITHER",
+            "CFN,F; F=SHARED%A*X(1); C; END",
+        ),
+        GRADIENT,
+        [4, 0, 0],
+        may_refuse=True,
+    ),
+    "changed-through-a-pointer-above": Program(
+        routine(
+            "REAL*8,TARGET :: T; REAL*8,POINTER :: Q; T=1; Q=>T; Q=4 !EITHER; CFN,F; F=T*X(1); C"
+        ),
+        GRADIENT,
+        [4, 0, 0],
+        may_refuse=True,
     ),
     "pure-skeleton-with-a-table": Program(
         routine("DIMENSION C(2,2); DATA C/1,2,3,4/; CFN,F; K=X(1); F=C(K,1)*X(2); CFNEND"),

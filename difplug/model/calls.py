@@ -71,7 +71,7 @@ def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
     """The scope and the name that a dummy procedure was passed under."""
     symbol = scope.project.lookup(scope.unit, call.text)
     unit = symbol.unit if isinstance(symbol, Symbol) else scope.unit
-    if call.text in (passed := scope.owner(unit).procedures):
+    if call.text in (passed := scope.owner(unit).passed_names):
         return _procedure(*passed[call.text])
     if call.text in unit.arguments and call.text not in scope.project.rules:
         raise call.error(
@@ -113,10 +113,18 @@ def _specific(scope: Scope, call: Syntax, generic: Generic) -> Unit:
 
 
 def _fits(scope: Scope, dummy: Symbol, actual: View | Syntax | None) -> bool:
-    if not isinstance(actual, View):
-        return actual is not None or "OPTIONAL" in dummy.attributes
+    if actual is None:
+        return "OPTIONAL" in dummy.attributes
+    if isinstance(actual, Syntax):
+        symbol = scope.symbol(actual.text)
+        return _structure_type(dummy) == (_structure_type(symbol) if symbol else "")
     ranks_agree = len(dummy.dimensions) == len(actual.bounds) or "ELEMENTAL" in dummy.unit.prefixes
     return ranks_agree and scope.type_of(dummy) == actual.type
+
+
+def _structure_type(symbol: Symbol) -> str:
+    is_structure = symbol.type and symbol.type.starts_with(("TYPE(", "CLASS("))
+    return symbol.type.text.partition("(")[2] if symbol.type and is_structure else ""
 
 
 def _is_kept(scope: Scope, unit: Unit) -> bool:
@@ -167,19 +175,21 @@ def _held(scope: Scope, node: Node) -> Node:
 
 
 def argument(scope: Scope, syntax: Syntax) -> View | Syntax:
-    """A view of the argument, or its name if it is a procedure."""
+    """A view of the argument, or its name if it is a procedure or a structure."""
     syntax = syntax.parts[0] if syntax.kind == "keyword" else syntax
     if syntax.kind == "name" and syntax.text not in scope.overrides:
         symbol = scope.symbol(syntax.text)
         if (
             isinstance(scope.project.lookup(scope.unit, syntax.text), Unit)
-            or syntax.text in scope.procedures
+            or syntax.text in scope.passed_names
         ):
             return syntax
         if symbol and symbol.attributes & {"EXTERNAL", "INTRINSIC"}:
             return syntax
         if symbol and scope.owner(symbol.unit).actuals.get(symbol, True) is None:
             return syntax.made("missing", "")
+        if symbol and _structure_type(symbol) and not symbol.dimensions:
+            return syntax
     if view := designated(scope, syntax, lambda node: _held(scope, node)):
         return view
     value = scope.value(syntax)
@@ -244,8 +254,10 @@ def _inline(
     bound, symbols = _by_dummy(call, unit, actuals), scope.project.declarations(unit).symbols
     for dummy in unit.arguments:
         actual = bound.get(dummy)
+        if isinstance(actual, Syntax) and "VALUE" in symbols[dummy].attributes:
+            raise actual.error("difplug cannot copy a whole structure", "pass its parts")
         if isinstance(actual, Syntax):
-            callee.procedures[dummy] = (scope, actual)
+            callee.passed_names[dummy] = (scope, actual)
         elif actual or "OPTIONAL" in symbols[dummy].attributes:
             callee.actuals[symbols[dummy]] = actual
         else:

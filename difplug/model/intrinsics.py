@@ -173,6 +173,8 @@ def _elemental(
 def _present(scope: Scope, argument: Syntax) -> Node:
     symbol = scope.symbol(argument.text)
     actuals = scope.owner(symbol.unit).actuals if symbol else {}
+    if symbol and symbol.name in scope.owner(symbol.unit).passed_names:
+        return scope.table.true
     if symbol not in actuals:
         raise argument.error(
             f"difplug cannot tell whether {argument.text} is present",

@@ -80,7 +80,7 @@ class Prelude:
     def _may_be_set(self, variable: Variable) -> bool:
         symbol, writers, unit = self.model.symbols[variable], self.model.writers, self.model.unit
         inside = self.definition.statements
-        if "EQUIVALENCE" in symbol.attributes or not inside.issuperset(
+        if symbol.attributes & {"EQUIVALENCE", "TARGET"} or not inside.issuperset(
             writers.of(unit, symbol.name)
         ):
             return True

@@ -47,7 +47,8 @@ class Scope:
         self.views: dict[Symbol, View] = {}
         # None stands for an optional argument that is absent.
         self.actuals: dict[Symbol, View | None] = {}
-        self.procedures: dict[str, tuple[Scope, Syntax]] = {}
+        # The procedures and structures among the arguments: their names, and in which scope.
+        self.passed_names: dict[str, tuple[Scope, Syntax]] = {}
         # The dummies of a statement function, and the indices of a card or an implied DO.
         self.overrides: dict[str, View] = {}
         self.remembered: dict[tuple[str, ...], Value] = {}
@@ -116,6 +117,10 @@ class Scope:
         if name in self.overrides:
             return self.overrides[name]
         if symbol := self.symbol(name):
+            root, mark, part = name.partition("%")
+            if mark and root in (passed := self.owner(symbol.unit).passed_names):
+                caller, actual = passed[root]
+                return caller.view(syntax.made("name", f"{actual.text}%{part}"))
             try:
                 return self.view_of(symbol)
             except DifplugError as error:
@@ -192,7 +197,7 @@ class Scope:
         if "PARAMETER" in symbol.attributes:
             return self.initial_view(symbol, type)
         if self.callers and "%" in symbol.name and symbol.is_dummy:
-            raise refusal(None, "difplug cannot follow a structure into a call", "pass its parts")
+            raise refusal(None, "difplug cannot follow this structure here", "pass its parts")
         if symbol in self.actuals:
             return self._associated(symbol, type)
         if symbol.common is not None or "EQUIVALENCE" in symbol.attributes:

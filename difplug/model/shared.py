@@ -32,9 +32,16 @@ def storage_of(model: Model, variable: Variable, symbol: Symbol, own: Symbol | N
 def _in_common(
     model: Model, variable: Variable, symbol: Symbol, own: Symbol | None, cell: Place, block: str
 ) -> Variable:
-    if own and own.common == block and place_of(model.skeleton.scope, own) == cell:
-        source = model.skeleton.variable(own)
-        if (source.type, source.bounds) == (variable.type, variable.bounds):
+    if own and own.common == block:
+        source, place = model.skeleton.variable(own), place_of(model.skeleton.scope, own)
+        lows = [[low for low, _ in each.bounds] for each in (source, variable)]
+        is_alike = lows[0] == lows[1] and source.bounds[:-1] == variable.bounds[:-1]
+        if (
+            is_alike
+            and source.type == variable.type
+            and place.start == cell.start
+            and place.covers(cell)
+        ):
             return source
     size = cell.end
     with suppress(DifplugError):

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-from difplug.calculus.nodes import Node
+from difplug.calculus.nodes import Node, Variable
 from difplug.errors import DifplugError
 from difplug.model import arrays, calls, views
 from difplug.model.scope import Scope
 from difplug.model.views import View
 from difplug.program.steps import Allocate, Halt, Refusal
 from difplug.source import effects
+from difplug.source.symbols import Symbol
 from difplug.source.syntax import Syntax
 from difplug.source.text import Span
 
@@ -54,13 +55,26 @@ def _refusal(
 
 
 def _storage(scope: Scope, names: Sequence[str]) -> list[Node]:
-    found = []
-    for name in filter(None, names):
-        with suppress(DifplugError):
-            symbol = scope.symbol(name)
-            if symbol and (start := scope.view_of(symbol).start) and start.value.is_private:
-                found.append(scope.table.whole(start.value))
-    return found
+    found: list[Variable] = []
+    for symbol in filter(None, map(scope.symbol, filter(None, names))):
+        try:
+            start = scope.view_of(symbol).start
+            found += [start.value] if start else []
+        except DifplugError:
+            found += [
+                v for v, other in scope.lowering.symbols.items() if _may_overlap(symbol, other)
+            ]
+    return [scope.table.whole(variable) for variable in found if variable.is_private]
+
+
+def _may_overlap(symbol: Symbol, other: Symbol) -> bool:
+    """For a symbol that cannot be followed: a structure, a pointer, or one of another type."""
+    if "POINTER" in symbol.attributes:
+        return "TARGET" in other.attributes
+    if symbol.common is not None and other.unit is not symbol.unit:
+        return symbol.common == other.common
+    is_overlay = "EQUIVALENCE" in symbol.attributes & other.attributes
+    return is_overlay or other.name.startswith(f"{symbol.name}%")
 
 
 def lower_simple(scope: Scope, span: Span) -> None:
