@@ -19,8 +19,11 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside the file, then rename. A device such as /dev/stdout is written directly."""
     given = Path(path)
     try:
-        if given.exists() and not given.is_file():
-            given.write_bytes(content)
+        # A redirected /dev/stdout looks like a plain file, and may have content already.
+        is_stream = given == Path("/dev/stdout") or given.parent == Path("/dev/fd")
+        if is_stream or (given.exists() and not given.is_file()):
+            with given.open("ab") as device:
+                device.write(content)
         else:
             _replace(Path(os.path.realpath(given)), content)
     except OSError as error:

@@ -134,3 +134,10 @@ def test_fpm_compares_the_examples(tmp_path):
     examples = Project(tmp_path / "fortran_examples", {})
     examples.scons("sources")
     assert "colville7" in examples.run("fpm", "test", "--flag", "-O0").output.lower()
+
+
+def test_standard_output_may_be_appended_to_a_file(tmp_path):
+    fit = Project(tmp_path, {**SOURCES, "all.f": MAIN})
+    fit.run("sh", "-c", "difplug generate model.f skeleton.f -o /dev/stdout >> all.f")
+    fit.run("gfortran", "all.f", "-o", "fit")
+    assert fit.printed() == 12

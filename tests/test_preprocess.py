@@ -161,3 +161,10 @@ def test_an_output_that_would_mean_something_else_is_refused(tmp_path):
     write(tmp_path, {"c.inc": constant(1), "out/c.inc": constant(2)})
     assert "the output would include" in generate(tmp_path, files, output="out/g.f").messages
     assert "would change the output" in generate(tmp_path, files, "-DD=E", output="g.F").messages
+
+
+def test_a_local_that_keeps_its_value_is_refused(tmp_path):
+    source = model("T*X(1) !HERE\nCFNEND").replace("CFN,F", "CFN,F\n      IF (X(1).GT.0) T=X(1)")
+    files = {"m.f": source, "s.f": skeleton()}
+    assert generate(tmp_path, files).status == 0
+    assert_refused(generate(tmp_path, files, "--fflags=-fno-automatic"), files)

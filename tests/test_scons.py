@@ -215,16 +215,17 @@ def test_flags_are_followed_or_refused(tmp_path):
         (FIT[:-1] + ', FORTRANFLAGS="-fdefault-real-8")', "generated and compiled with flags"),
         (
             'env.Dif("grad.f90", ["model.f", "skeleton.f"], F90FLAGS="-fdefault-real-8")',
-            "model.f and grad.f90 differ",
+            "skeleton.f and grad.f90 differ",
         ),
         ('env.Dif("grad.f", ["computed.F", "skeleton.f"])', "does not know that grad.f depends"),
         ('env.Dif(["a.f", "b.f"], ["model.f", "skeleton.f"])', "Dif takes one target"),
+        ('env.Dif("grad.f", ".")', "DifSources takes a folder"),
     ],
 )
 def test_what_would_go_stale_or_wrong_is_refused(tmp_path, body, message):
     computed = "#define NAME <c.h>\n#define SAME(A) A\n#include SAME(<d.h>)\n" + model()
     fit = project(tmp_path, body, 'CPPPATH=["."]', **{"computed.F": computed, "d.h": "\n"})
-    assert message in fit.scons(fails=True).output.replace("skeleton.f and", "model.f and")
+    assert message in fit.scons(fails=True).output
 
 
 def test_a_killed_build_leaves_nothing_wrong(tmp_path):

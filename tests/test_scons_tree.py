@@ -76,6 +76,7 @@ def test_a_glob_in_a_variant_dir(tmp_path, duplicate):
     }
     body = f'SConscript("src/SConscript", "env", variant_dir="build", duplicate={duplicate})'
     fit = project(tmp_path, files, body)
+    assert fit.scons("-n").compiled == ["grad.o", "main.o"]
     assert fit.scons().compiled == ["grad.o", "main.o"] and fit.printed("build/fit") == 12
     assert fit.scons().did_nothing
     fit.write({"src/c.f": constant(4)})

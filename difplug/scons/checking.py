@@ -8,6 +8,7 @@ from typing import Any
 
 from SCons.Builder import Builder
 from SCons.Errors import UserError
+from SCons.Node.FS import Entry
 from SCons.Tool import ProgramScanner, SourceFileScanner
 
 from difplug.errors import refusal
@@ -21,6 +22,7 @@ def builder() -> Any:
     return Builder(
         action=actions.Action(_check, _describe, "$DIFCHECKCOMSTR"),
         emitter=_emit,
+        source_factory=Entry,
         source_scanner=_Scanner(),
         target_scanner=ProgramScanner,
         name="DifCheck",

@@ -5,6 +5,7 @@ from typing import Any
 
 from SCons.Builder import Builder
 from SCons.Errors import UserError
+from SCons.Node.FS import Entry
 
 from difplug.files import write_whole
 from difplug.scons import actions, nodes, objects, settings
@@ -15,6 +16,7 @@ def builder() -> Any:
     return Builder(
         action=actions.Action(_generate, _describe, "$DIFCOMSTR"),
         emitter=_emit,
+        source_factory=Entry,
         source_scanner=SourceScanner(),
         name="Dif",
     )

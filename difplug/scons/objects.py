@@ -62,12 +62,17 @@ class _ModuleEmitter:
     def __init__(self, emitter: Any) -> None:
         self.emitter = emitter
 
-    def __call__(self, target: Any, source: Any, env: Any) -> tuple[Any, Any]:
-        if not nodes.is_generated(source[0]):
-            return self.emitter(target, source, env)  # type: ignore[no-any-return]
-        skeleton = nodes.skeleton_of(source[0])
-        template = skeleton and nodes.template_of(skeleton)
-        return self.emitter(target, [template or source[0]], env)[0], source
+    def __call__(self, target: Any, source: Any, env: Any) -> Any:
+        written = source[0]
+        if nodes.is_generated(written):
+            skeleton = nodes.skeleton_of(written)
+            written = (skeleton and nodes.template_of(skeleton)) or written
+        # Under -n, VariantDir has not copied it.
+        if not (written.has_builder() or written.rexists()):
+            written = nodes.stored(written)
+        if written is source[0]:
+            return self.emitter(target, source, env)
+        return self.emitter(target, [written], env)[0], source
 
 
 class _ObjectScanner(IncludeScanner):
