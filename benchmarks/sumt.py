@@ -11,7 +11,8 @@ import difplug
 from benchmarks import measure
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "fortran_examples"
-PROBLEMS = ("colville1", "colville2", "colville3", "colville4", "colville7")
+# A variant uses the hand.f and data.f of its problem.
+PROBLEMS = ("colville1", "colville2", "colville3", "colville4", "colville4_nested", "colville7")
 DRIVER = """\
 subroutine solve(problem, fun, der, lag, count, steps, error)
   external :: problem, fun, der, lag
@@ -27,12 +28,16 @@ end
 """
 
 
+def base_of(problem: str) -> str:
+    return problem.partition("_")[0]
+
+
 def built(problem: str, folder: Path) -> ctypes.CDLL:
-    here = EXAMPLES / problem
-    texts = [(here / name).read_text() for name in ("model.f", "skeleton.f")]
+    base = EXAMPLES / base_of(problem)
+    texts = [(EXAMPLES / problem / name).read_text() for name in ("model.f", "skeleton.f")]
     measure.generate(folder, *texts, "--optimize")
     (folder / "driver.f90").write_text(DRIVER)
-    written = [EXAMPLES / "solvers/sumt/sumt.f90", here / "hand.f", here / "data.f"]
+    written = [EXAMPLES / "solvers/sumt/sumt.f90", base / "hand.f", base / "data.f"]
     return measure.library(*written, *(folder / n for n in ("model.f", "derive.f", "driver.f90")))
 
 
@@ -40,7 +45,7 @@ def interpreted(problem: str, library: ctypes.CDLL) -> list[object]:
     """The solver's three routines, as callbacks into Python."""
     sizes = [ctypes.c_int() for _ in range(3)]
     unused = [(ctypes.c_double * 20)() for _ in range(7)]
-    library[f"{problem}_data_"](*map(ctypes.byref, sizes), *unused)
+    library[f"{base_of(problem)}_data_"](*map(ctypes.byref, sizes), *unused)
     n, m = sizes[0].value, sizes[1].value
     model = EXAMPLES / problem / "model.f"
     f, g = difplug.from_file(model, "F"), difplug.from_file(model, "G") if m else None
@@ -68,20 +73,19 @@ def interpreted(problem: str, library: ctypes.CDLL) -> list[object]:
 def solvers(problem: str, folder: Path) -> list[Callable[[int], int]]:
     """Hand-coded, generated and interpreted. Each solves `count` times, and returns its steps."""
     library = built(problem, folder)
-
-    def routines(*names: str) -> list[object]:
-        return [library[f"{problem}_{name}_"] for name in names]
+    fun, *generated = (library[f"{problem}_{name}_"] for name in ("fun", "der", "lag"))
+    data, *hand = (library[f"{base_of(problem)}_{n}_"] for n in ("data", "hand_der", "hand_lag"))
 
     def solve(callbacks: list[object], count: int) -> int:
         steps, error = ctypes.c_int(), ctypes.c_double()
         results = map(ctypes.byref, (ctypes.c_int(count), steps, error))
-        library.solve_(*routines("data"), *callbacks, *results)
+        library.solve_(data, *callbacks, *results)
         if steps.value < 0 or not error.value <= 1e-6:
             sys.exit(f"SUMT missed the optimum of {problem} by {error.value:.1e}")
         return steps.value
 
-    hand, generated = routines("fun", "hand_der", "hand_lag"), routines("fun", "der", "lag")
-    return [partial(solve, each) for each in (hand, generated, interpreted(problem, library))]
+    ways = [fun, *hand], [fun, *generated], interpreted(problem, library)
+    return [partial(solve, callbacks) for callbacks in ways]
 
 
 def main(rounds: int = 300) -> None:
@@ -92,7 +96,7 @@ def main(rounds: int = 300) -> None:
             runs = solvers(problem, Path(folder))
         steps = " / ".join(dict.fromkeys(str(run(1)) for run in runs))
         hand, generated = measure.best_times(runs[:2], rounds)
-        (python,) = measure.best_times(runs[2:], 1 + rounds // 10)
+        (python,) = measure.best_times(runs[2:], 1 + rounds // 30)
         print(
             f"| {problem} | {steps} | {hand * 1e6:.1f} | {generated * 1e6:.1f} "
             f"({generated / hand:.2f}x) | {python * 1e6:,.0f} ({python / hand:.0f}x) |"
