@@ -4,12 +4,13 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from difplug.cli import diff, generate
+from difplug.cli import check, diff, generate
 from difplug.errors import DifplugError, internal_error
 from difplug.version import __version__
 
 _COMMANDS = {
     "generate": generate,
+    "check": check,
     "diff": diff,
 }
 
