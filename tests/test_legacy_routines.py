@@ -55,6 +55,7 @@ CONTROL = [
 ARRAYS = [
     g("assumed-size", "DO I=1,N; G(I)=X(I)*X(N+1-I)**2; END DO", arrays="X(*),G(*)"),
     f("assumed-size-overwritten", "DO I=2,N; X(I)=X(I)*X(I-1); END DO; F=X(N)", arrays="X(*),G(*)"),
+    f("variables-assigned-in-vain", "F=SUM(X**3); IF (N.GT.0) X(N)=2*F"),
     g("results-feed-results", "G(1)=X(1); DO I=2,N; G(I)=G(I-1)*X(I); END DO; G(1)=G(N)**2"),
     f(
         "automatic-work-array",

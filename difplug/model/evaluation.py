@@ -45,6 +45,9 @@ def evaluation(
     steps = propagated(inputs.bound([*model.entry, *above, *body]), unroll)
     changed, steps = written(steps), pruned(steps, wanted)
     _refuse(model, steps)
+    if (read(steps) & changed) - written(steps):
+        # What is assigned only where nothing needs it is an input after all.
+        steps = inputs.bound(steps)
     user_rules.check_reach(model, steps, {*changed, *sources.variables})
     if any(isinstance(step, Call) for step in walk(steps)):
         changed |= written(prelude.above) if prelude.is_called else set()
