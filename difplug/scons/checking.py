@@ -1,6 +1,7 @@
 """The DifCheck builder."""
 
 import os
+import re
 import sys
 from dataclasses import replace
 from itertools import dropwhile
@@ -16,6 +17,8 @@ from difplug.scons import actions, nodes, objects, settings
 from difplug.scons.scanner import Search, SourceScanner
 
 _NOT_FORTRAN = (".c", ".cc", ".cpp", ".cxx", ".o", ".os", ".obj", ".a", ".lib", ".so", ".dylib")
+# The options stand for these, reconciled between the dialects.
+_PER_DIALECT = re.compile(r"-c|-(no)?cpp|-f(fixed|free)-(form|line-length-\w+)")
 
 
 def builder() -> Any:
@@ -84,7 +87,7 @@ def _flags(command: list[str]) -> tuple[str, ...]:
     words = [*dropwhile(lambda word: not word.startswith("-"), command)]
     if "-o" in words:
         del words[words.index("-o") : words.index("-o") + 2]
-    return tuple(word for word in words if word not in ("-c", "-cpp", "-nocpp"))
+    return tuple(word for word in words if not _PER_DIALECT.fullmatch(word))
 
 
 def _number(env: Any, variable: str) -> float | None:
