@@ -28,14 +28,25 @@ def _nested(polynomial: Polynomial, expansion: Expansion, one: Node) -> tuple[fl
             )
             for m in having
         }
+        power = raised(expansion.bases[base], least)
+        if ratio := _ratio(inner, rest):
+            power, inner, rest = one.apply("add", power * ratio), rest, {}
         coefficient, node = _nested(inner, expansion, one)
-        parts.append((coefficient, raised(expansion.bases[base], least).apply("mul", node)))
+        parts.append((coefficient, power.apply("mul", node)))
     for monomial, coefficient in sorted(rest.items()):
         node = one
         for base, exponent in monomial:
             node = node.apply("mul", raised(expansion.bases[base], exponent))
         parts.append((coefficient, node))
     return combination(parts, one)
+
+
+def _ratio(first: Polynomial, second: Polynomial) -> float | None:
+    """Of two sums, if one is a multiple of the other."""
+    if len(first) < 2 or first.keys() != second.keys():
+        return None
+    ratios = {first[monomial] / second[monomial] for monomial in first}
+    return ratios.pop() if len(ratios) == 1 else None
 
 
 def combination(parts: list[tuple[float, Node]], one: Node) -> tuple[float, Node]:

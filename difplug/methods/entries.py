@@ -6,13 +6,14 @@ from itertools import islice, permutations
 from difplug.calculus.nodes import Node
 from difplug.errors import refusal
 from difplug.methods.forward import Key, UnfitError
+from difplug.methods.ordering import in_best_order
 from difplug.methods.rows import Row, Rows, is_defined
 from difplug.program.builder import Builder
 from difplug.program.request import Indices, Program, Request, are_fixed
 from difplug.program.steps import Store, variables_in
 
 # Clearing an array takes as long to start as storing this many zeros one by one.
-_LISTED_ZEROS = 100
+_LISTED_ZEROS = 230
 
 
 def entries(request: Request, row: Row, keys: Iterable[Key]) -> Iterator[tuple[Key, Indices, Node]]:
@@ -51,7 +52,8 @@ def dense_stores(
         stores.setdefault(
             (target, asked), _store(target, target.like(0), asked & row.assigned, row)
         )
-    return [store for store in stores.values() if store.guard is not request.table.false]
+    kept = [store for store in stores.values() if store.guard is not request.table.false]
+    return in_best_order(kept)
 
 
 def every_entry(request: Request, rows: list[Row], most: int) -> list[tuple[Row, Indices]] | None:
