@@ -9,10 +9,11 @@ from difplug import limits
 from difplug.emit.insertion import Insertions
 from difplug.errors import DifplugError, Position, internal_error, refusal
 from difplug.methods.choice import derivative_steps
+from difplug.model.adjacency import adjacent_cards
 from difplug.model.definitions import Catalogue
-from difplug.model.group import Group, adjacent_cards
+from difplug.model.group import Group
 from difplug.model.writers import Writers
-from difplug.program.steps import Step
+from difplug.program.steps import Halt, Step, walk
 from difplug.source.cards import RequestCard
 from difplug.source.project import Project
 from difplug.source.reader import SourceFile
@@ -71,6 +72,10 @@ class Generator:
     def steps(self, unit: Unit, cards: Sequence[RequestCard]) -> list[Step]:
         group = self.group(unit, cards)
         steps = derivative_steps(group.program, group.requests, self.project.options.optimize)
+        if group.requests[0].sparse and any(isinstance(step, Halt) for step in walk(steps)):
+            from difplug.room import check_targets
+
+            check_targets(group, group.requests[0])
         if not (clash := group.target_among_inputs()):
             return steps
         if len(cards) > 1:

@@ -90,7 +90,7 @@ def nearest_whole(a: Number) -> int:
 
 
 def with_sign(a: Number, b: Number) -> Number:
-    return -abs(a) if math.copysign(1, b) < 0 else abs(a)
+    return a if math.copysign(1, a) == math.copysign(1, b) else -a
 
 
 def shifted(bits: int, by: int) -> int:

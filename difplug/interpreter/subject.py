@@ -109,7 +109,6 @@ class Subject:
 
     @cached_property
     def independents(self) -> list[Independent]:
-        definitions = [r.definition for r in self.results if r.definition.unit is self.unit]
         if self.wrt:
             listed = [_REFERENCE.fullmatch(each) for each in self.wrt]
             return [
@@ -119,7 +118,7 @@ class Subject:
             ]
         return [
             Independent(slot.symbol.name, (), slot.first.value if slot.first else None)
-            for slot in slots_of(self.model, self._card, definitions, Positions())
+            for slot in slots_of(self.model, self._card, Positions())
         ]
 
     def symbol(self, name: str) -> Symbol | None:

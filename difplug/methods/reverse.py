@@ -1,21 +1,40 @@
 """The reverse sweep: the gradient of one function, for a small multiple of the function's cost.
 
 It adds each partial straight into the target. What it needs and can recompute, it recomputes; the
-rest the forward sweep keeps on a stack. A plain sum keeps nothing, and its forward sweep drops out.
+rest the forward sweep keeps on a stack.
 """
 
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 
 from difplug.calculus.derive import local_jacobian, smooth_loads, smooth_operands
 from difplug.calculus.nodes import Node, Variable, cone
 from difplug.calculus.rules import is_singular, row_of
-from difplug.calculus.types import Type
 from difplug.methods.forward import UnfitError
+from difplug.methods.stacks import Stacks
 from difplug.program.activity import active_variables, feeding
-from difplug.program.builder import Builder, Vector, trip_count
+from difplug.program.builder import Builder, trip_count
 from difplug.program.request import Program, Request, Value
-from difplug.program.steps import Allocate, Block, Call, Do, If, Label, Step, Store, walk, written
+from difplug.program.steps import (
+    Allocate,
+    Block,
+    Call,
+    Do,
+    If,
+    Label,
+    Step,
+    Store,
+    mapped,
+    operands,
+    targets,
+    walk,
+    written,
+)
+
+# The steps of the forward sweep, and those of the backward sweep.
+_Sweeps = tuple[list[Step], list[Step]]
 
 
 class Reverse:
@@ -29,74 +48,49 @@ class Reverse:
         self.table = request.table
         self.active = active_variables(steps, program.position)
         self._check(steps)
-        self.fragile = feeding(steps, self._under_singularities(steps))
+        self.fragile = feeding(steps, _under_singularities(steps))
         self.adjoints = {v: Variable(f"B{v.name}", v.type, v.bounds) for v in self.active}
-        self.setup = Builder(self.table)
-        self.stacks: dict[Type, tuple[Vector, Node]] = {}
+        self.stacks = Stacks(self.table)
         # In the backward sweep, the variable that stands for the index of each loop around.
         self.indices: dict[Variable, Node] = {}
-        # How much each stack grows in a trip of the loop at hand, if room is made before the loop.
-        self.growth: dict[Type, int] | None = None
+        # What is assigned at or after the outermost step at hand, and so cannot be read back.
         self.unsettled: set[Variable] = set()
-        forward: list[Step] = []
-        backward: list[Step] = []
+        sweeps = []
         for step in reversed(steps):
             self.unsettled |= written([step])
-            ahead, back = self._step(step)
-            forward[:0], backward = ahead, backward + back
-        self.forward = [*self.setup.steps, *forward]
-        scalars = [
-            v
-            for step in walk(steps)
-            if isinstance(step, Block)
-            for s in step.stores
-            if (v := s.target.value) in self.active and not v.bounds
+            sweeps.append(self._step(step))
+        forward, backward = _joined(sweeps[::-1])
+        assigned = dict.fromkeys(target for step in walk(steps) for target in targets(step))
+        scalars = [self._adjoint(t) for t in assigned if t.value in self.active and not t.args]
+        seed = {output.node: output.node.like(1)} if self._is_active(output.node) else {}
+        self.forward = [*self.stacks.setup.steps, *forward]
+        self.backward = [
+            Block([Store(adjoint, adjoint.like(0)) for adjoint in scalars]),
+            Block(self._additions(seed)),
+            *backward,
         ]
-        cleared = [
-            Store(a, a.like(0))
-            for a in (self.table.load(self.adjoints[v]) for v in dict.fromkeys(scalars))
-        ]
-        seed = (
-            self._additions({output.node: output.node.like(1)})
-            if self._is_active(output.node)
-            else []
-        )
-        self.backward = [Block(cleared), Block(seed), *backward]
 
     def _check(self, steps: list[Step]) -> None:
-        arrays = [step.array.value for step in walk(steps) if isinstance(step, Allocate)]
-        once = {step.array.value for step in steps if isinstance(step, Allocate)}
-        if any(isinstance(step, Label | Call) for step in walk(steps)):
-            raise UnfitError
-        if any(
-            array in self.active and (array not in once or arrays.count(array) > 1)
-            for array in arrays
+        made = Counter(step.array.value for step in walk(steps) if isinstance(step, Allocate))
+        once = {
+            s.array.value for s in steps if isinstance(s, Allocate) and made[s.array.value] == 1
+        }
+        if (
+            any(isinstance(s, Label | Call) for s in walk(steps))
+            or (made.keys() - once) & self.active
         ):
             raise UnfitError
 
     def _is_active(self, load: Node) -> bool:
-        return load.op == "load" and (
-            load.value in self.active or self.program.position(load) is not None
-        )
+        return load.op == "load" and bool(load.value in self.active or self.program.position(load))
 
-    def _under_singularities(self, steps: list[Step]) -> set[Variable]:
-        """The variables whose adjoint can be infinite where the function is finite."""
-        values = [s.value for step in walk(steps) if isinstance(step, Block) for s in step.stores]
-        singular = [
-            a
-            for node in cone(values, smooth_operands)
-            for i, a in enumerate(node.args)
-            if is_singular(node, i)
-        ]
-        return {load.value for load in smooth_loads(singular)}
+    def _adjoint(self, load: Node) -> Node:
+        return self.table.load(self.adjoints[load.value], load.args)
 
-    def _steps(self, steps: list[Step]) -> tuple[list[Step], list[Step]]:
-        pairs = [self._step(step) for step in steps]
-        return [s for ahead, _ in pairs for s in ahead], [
-            s for _, back in reversed(pairs) for s in back
-        ]
+    def _steps(self, steps: list[Step]) -> _Sweeps:
+        return _joined([self._step(step) for step in steps])
 
-    def _step(self, step: Step) -> tuple[list[Step], list[Step]]:
+    def _step(self, step: Step) -> _Sweeps:
         if isinstance(step, Allocate) and step.array.value in self.active:
             array = self.table.whole(self.adjoints[step.array.value])
             return [step, replace(step, array=array, fill=array.like(0))], []
@@ -109,138 +103,80 @@ class Reverse:
         assert isinstance(step, Block)
         return self._block(step)
 
-    def _lasts(self, node: Node) -> bool:
-        return all(
-            load.value not in self.unsettled or load.value in self.indices
-            for load in self.table.loads(node)
-        )
+    def _is_lost(self, node: Node) -> bool:
+        """Whether the node reads a variable that has another value in the backward sweep."""
+        is_read = isinstance(node.value, Variable)
+        return is_read and node.value in self.unsettled and node.value not in self.indices
 
-    def _keep(
-        self, nodes: Sequence[Node]
-    ) -> tuple[list[Step], list[Store], list[Step], dict[Node, Node]]:
-        """What makes room, what pushes, what pops, and where each node is after the pop."""
-        room, pops = Builder(self.table), Builder(self.table)
-        pushes: list[Store] = []
-        places: dict[Node, Node] = {}
-        for type in dict.fromkeys(node.type for node in nodes):
-            if type.base == "CHARACTER":
-                raise UnfitError
-            if type not in self.stacks:
-                self.stacks[type] = (self.setup.stack("STACK", type), self.setup.scalar("TOP", 0))
-            (stack, top), alike = self.stacks[type], [node for node in nodes if node.type == type]
-            places |= {node: stack[top + place] for place, node in enumerate(alike, 1)}
-            pushes += [*(Store(places[node], node) for node in alike), Store(top, top + len(alike))]
-            pops.set(top, top - len(alike))
-            if self.growth is None:
-                room.reserve(top + len(alike), stack)
-            else:
-                self.growth[type] = self.growth.get(type, 0) + len(alike)
-        return room.steps, pushes, pops.steps, places
+    def _lasts(self, node: Node) -> bool:
+        return not any(map(self._is_lost, self.table.loads(node)))
 
     def _restated(self, roots: Sequence[Node], places: dict[Node, Node]) -> list[Node]:
+        """The roots as the backward sweep can evaluate them."""
         new = dict(places)
         for node in cone(roots, lambda node: () if node in places else node.args):
-            if node not in new:
-                args = [new[arg] for arg in node.args]
-                new[node] = (
-                    self.indices.get(node.value, node) if node.op == "load" and not args else node
-                )
-                new[node] = (
-                    new[node] if tuple(args) == node.args else self.table.rebuild(node, args)
-                )
+            if node in new:
+                continue
+            args = tuple(new[arg] for arg in node.args)
+            same = self.indices.get(node.value, node) if node.op == "load" else node
+            new[node] = same if args == node.args else self.table.rebuild(node, args)
         return [new[root] for root in roots]
 
-    def _branch(self, step: If) -> tuple[list[Step], list[Step]]:
-        (then, back), (otherwise, back_otherwise) = (
-            self._steps(step.then),
-            self._steps(step.otherwise),
-        )
-        if not (back or back_otherwise):
-            return [replace(step, then=then, otherwise=otherwise)], []
-        code = Builder(self.table)
-        kept = [] if self._lasts(step.condition) else [code.scalar("TAKEN", step.condition)]
-        room, pushes, pops, places = self._keep(kept)
-        condition = kept[0] if kept else step.condition
-        ahead = [
-            *code.steps,
-            If(condition, then, otherwise, origin=step.origin),
-            *room,
-            Block(pushes),
-        ]
-        return ahead, [*pops, If(self._restated([condition], places)[0], back, back_otherwise)]
+    def _branch(self, step: If) -> _Sweeps:
+        then, back = self._steps(step.then)
+        otherwise, back_otherwise = self._steps(step.otherwise)
+        code, condition = Builder(self.table), step.condition
+        if not self._lasts(condition):
+            condition = code.scalar("TAKEN", condition)
+        kept = self.stacks.keep([condition] if code.steps and (back or back_otherwise) else [])
+        code.add(If(condition, then, otherwise, origin=step.origin), *kept.room, Block(kept.pushes))
+        undone = If(self._restated([condition], kept.places)[0], back, back_otherwise)
+        return code.steps, [*kept.pops, undone] if back or back_otherwise else []
 
-    def _loop(self, step: Do) -> tuple[list[Step], list[Step]]:
+    def _loop(self, step: Do) -> _Sweeps:
         code = Builder(self.table)
-        bounds = [
-            b if self._lasts(b) else code.scalar("BOUND", b)
-            for b in (step.first, step.last, step.stride)
-        ]
+        bounds = [b if self._lasts(b) else code.scalar("BOUND", b) for b in operands(step)]
+        index = code.scalar(step.index.value.name, type=step.index.type)
         is_innermost = not any(isinstance(inner, Do) for inner in walk(step.body))
-        self.indices[step.index.value] = index = code.scalar(
-            step.index.value.name, type=step.index.type
-        )
-        self.growth = {} if is_innermost else None
-        body, back = self._steps(step.body)
-        growth, self.growth = self.growth, None
+        self.indices[step.index.value] = index
+        with self.stacks.room_for(trip_count(*bounds), code) if is_innermost else nullcontext():
+            body, back = self._steps(step.body)
         del self.indices[step.index.value]
-        for type, count in (growth or {}).items():
-            stack, top = self.stacks[type]
-            code.reserve(top + trip_count(*bounds).to(top.type) * count, stack)
         code.add(replace(step, first=bounds[0], last=bounds[1], stride=bounds[2], body=body))
         if not back:
             return code.steps, []
-        old = (step.first, step.last, step.stride)
-        room, pushes, pops, places = self._keep(
-            [new for new, was in zip(bounds, old, strict=True) if new is not was]
-        )
-        first, last, stride = self._restated(bounds, places)
+        kept = self.stacks.keep([bound for bound in bounds if bound not in operands(step)])
+        first, last, stride = self._restated(bounds, kept.places)
         if not (stride.equals(1) or stride.equals(-1)):
             last = (trip_count(first, last, stride) - 1).apply("mul", stride) + first
-        return [*code.steps, *room, Block(pushes)], [*pops, Do(index, last, first, -stride, back)]
+        code.add(*kept.room, Block(kept.pushes))
+        return code.steps, [*kept.pops, Do(index, last, first, -stride, back)]
 
-    def _adjoint(self, load: Node) -> Node:
-        return self.table.load(self.adjoints[load.value], load.args)
-
-    def _block(self, block: Block) -> tuple[list[Step], list[Step]]:
+    def _block(self, block: Block) -> _Sweeps:
         stores = [store for store in block.stores if store.target.value in self.active]
-        shares = self._shares(stores)
-        back = []
+        shares, back = self._shares(stores), Block([])
         for store in stores:
             adjoint = self._adjoint(store.target)
             share = shares.pop(store.target, adjoint.like(0)).to(adjoint.type)
-            back += [Store(adjoint, share, origin=store.origin)] if share is not adjoint else []
-        back += [store._replace(origin=stores[0].origin) for store in self._additions(shares)]
-        roots = [
-            node
-            for s in back
-            for node in (s.value, *s.target.args, *([s.guard] if s.guard else []))
-        ]
-        room, pushes, pops, places = self._keep(self._frontier(roots))
-        new = dict(zip(roots, self._restated(roots, places), strict=True))
-        back = [
-            s._replace(
-                target=self.table.load(s.target.value, [new[a] for a in s.target.args]),
-                value=new[s.value],
-                guard=s.guard and new[s.guard],
-            )
-            for s in back
-        ]
-        return [*room, replace(block, stores=[*pushes, *block.stores])], [
-            *pops,
-            Block(back),
-        ] if back else []
+            if share is not adjoint:
+                back.stores.append(Store(adjoint, share, origin=store.origin))
+        back.stores += [each._replace(origin=stores[0].origin) for each in self._additions(shares)]
+        roots = operands(back)
+        kept = self.stacks.keep(self._frontier(roots))
+        restated = dict(zip(roots, self._restated(roots, kept.places), strict=True))
+        ahead = [*kept.room, replace(block, stores=[*kept.pushes, *block.stores])]
+        return ahead, [*kept.pops, mapped(back, restated.__getitem__)] if back.stores else []
 
     def _shares(self, stores: list[Store]) -> dict[Node, Node]:
         """What each active load adds to its adjoint. A zero factor wins over an infinite one."""
-        careful = [s for s in stores if s.target.value in self.fragile or _can_blow_up(s.value)]
-        total = stores[0].value.like(0)
+        careful, total = [], stores[0].value.like(0)
         for store in stores:
-            if store not in careful:
+            if store.target.value in self.fragile or _can_blow_up(store.value):
+                careful.append(store)
+            else:
                 total = total.apply("add", self._adjoint(store.target).apply("mul", store.value))
-        shares, *gradients = local_jacobian(
-            [total, *(store.value for store in careful)], self._is_active
-        )
-        shares = dict(shares)
+        plain, *gradients = local_jacobian([total, *(s.value for s in careful)], self._is_active)
+        shares = dict(plain)
         for store, gradient in zip(careful, gradients, strict=True):
             adjoint = self._adjoint(store.target)
             for load, partial in gradient.items():
@@ -253,24 +189,16 @@ class Reverse:
         return shares
 
     def _additions(self, shares: dict[Node, Node]) -> list[Store]:
-        request, stores = self.request, []
-        (wanted,) = request.columns
+        (wanted,), stores = self.request.columns, []
         for load, share in shares.items():
-            guard = self.table.true
             if index := self.program.position(load):
-                target = request.target({wanted.index.value: index})
-                guard = self.program.lies_in(index, wanted.first, wanted.last)
+                target = self.request.target({wanted.index.value: index})
+                inside = self.program.lies_in(index, wanted.first, wanted.last)
             else:
-                target = self._adjoint(load)
-            if guard is not self.table.false:
-                stores.append(
-                    Store(
-                        target,
-                        share.to(target.type),
-                        None if guard.is_constant else guard,
-                        adds=True,
-                    )
-                )
+                target, inside = self._adjoint(load), self.table.true
+            if inside is not self.table.false:
+                guard = None if inside.is_constant else inside
+                stores.append(Store(target, share.to(target.type), guard, adds=True))
         return stores
 
     def _frontier(self, roots: Sequence[Node]) -> list[Node]:
@@ -280,25 +208,32 @@ class Reverse:
         late: set[Node] = set()
         passing: set[Node] = set()
         for node in nodes:
-            is_read = isinstance(node.value, Variable)
-            if (is_read and node.value in adjoints) or not late.isdisjoint(node.args):
+            if (node.op == "load" and node.value in adjoints) or not late.isdisjoint(node.args):
                 late.add(node)
-            elif (
-                is_read and node.value in self.unsettled and node.value not in self.indices
-            ) or not passing.isdisjoint(node.args):
+            elif self._is_lost(node) or not passing.isdisjoint(node.args):
                 passing.add(node)
 
         def down_to(stops: set[Node]) -> list[Node]:
             return [n for n in cone(roots, lambda n: () if n in stops else n.args) if n in stops]
 
-        reads = down_to(
-            {n for n in passing if isinstance(n.value, Variable) and n.value in self.unsettled}
-        )
-        partials = down_to(passing)
+        reads, partials = down_to(set(filter(self._is_lost, passing))), down_to(passing)
         is_costly = any(node.op.isupper() or node.op == "call" for node in passing)
-        if any(node.op == "select" for node in nodes) or len(reads) + 2 * is_costly < len(partials):
-            return reads
-        return partials
+        # A partial under a choice must not be evaluated ahead of it.
+        is_guarded = any(node.op == "select" for node in nodes)
+        return reads if is_guarded or len(reads) + 2 * is_costly < len(partials) else partials
+
+
+def _joined(sweeps: list[_Sweeps]) -> _Sweeps:
+    forward = [step for ahead, _ in sweeps for step in ahead]
+    return forward, [step for _, back in reversed(sweeps) for step in back]
+
+
+def _under_singularities(steps: list[Step]) -> set[Variable]:
+    """The variables whose adjoint can be infinite where the function is finite."""
+    values = [s.value for step in walk(steps) if isinstance(step, Block) for s in step.stores]
+    nodes = cone(values, smooth_operands)
+    singular = [arg for node in nodes for i, arg in enumerate(node.args) if is_singular(node, i)]
+    return {load.value for load in smooth_loads(singular)}
 
 
 def _can_blow_up(value: Node) -> bool:

@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
 
 from difplug import limits
 from difplug.calculus.nodes import Node
-from difplug.calculus.types import INTEGER, LOGICAL
+from difplug.calculus.types import INTEGER
 from difplug.errors import DifplugError
 from difplug.model import concurrent, statements
+from difplug.model.labels import Labels
 from difplug.model.scope import Scope
-from difplug.model.statements import deferring
+from difplug.model.statements import deferred_value, deferring
 from difplug.model.views import View
 from difplug.program.builder import trip_count
-from difplug.program.steps import Do, Goto, Halt, If, Label, Mark, Refusal, Step, with_bodies
+from difplug.program.steps import Do, Goto, If, Label, Mark, Refusal, Step
 from difplug.source import effects
 from difplug.source.cards import Card
 from difplug.source.text import NAME, Span, Statement
@@ -22,9 +23,6 @@ from difplug.source.text import NAME, Span, Statement
 _NAMED = re.compile(rf"({NAME}):(?!:)")
 _END = re.compile(rf"END(IF|DO|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
 _LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
-_ASSIGN = re.compile(rf"ASSIGN(\d+)TO({NAME})")
-_ASSIGNED = re.compile(rf"GOTO({NAME})(?:,?\([\d,]+\))?")
-_COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
 _NAMING = re.compile(r"(ASSOCIATE|FORALL|SELECT(?:TYPE|RANK)|DO(\d*),?CONCURRENT)\(")
 
 
@@ -59,13 +57,8 @@ class _Body:
     def __init__(self, scope: Scope, exits: Callable[[int], bool]) -> None:
         self.scope = scope
         self.code = scope.code
-        self.exits = exits
-        self.labels: dict[int, Label] = {}
-        self.placed: set[Label] = set()
-        # Seen from outside an inner loop, the CONTINUE that it shares ends a trip of an outer one.
-        self.shared: dict[Label, list[Label]] = {}
+        self.labels = Labels(scope, exits)
         self.open: list[_Construct] = []
-        self.end = Label()
         self.in_forall = False
 
     def run(self, items: Sequence[Statement | Card]) -> list[Step]:
@@ -87,19 +80,7 @@ class _Body:
             raise self.open[-1].statement.span.error(
                 f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
             )
-        return self._checked([*steps, self.end], frozenset()) if self.labels else [*steps, self.end]
-
-    def _label(self, number: int) -> Label:
-        return self.labels.setdefault(number, Label())
-
-    def _place(self, statement: Statement) -> None:
-        if statement.label is not None:
-            if (label := self._label(statement.label)) in self.placed:
-                raise statement.span.error(
-                    f"the label {statement.label} is used twice", "renumber it"
-                )
-            self.placed.add(label)
-            self.code.add(label)
+        return self.labels.checked([*steps, self.labels.end])
 
     def _take(self, statement: Statement) -> None:
         span, name = statement.span, ""
@@ -109,7 +90,7 @@ class _Body:
         ends = None if is_assignment else _END.fullmatch(span.text)
         if ends and ends[1] != "DO":
             self._close(self._inside(ends[1], span))
-        self._place(statement)
+        self.labels.place(statement)
         if ends and ends[1] == "DO":
             self._close(self._inside("DO", span))
         elif not ends and (is_assignment or not self._construct(span, name)):
@@ -118,7 +99,7 @@ class _Body:
             statement.label is not None and self.open and self.open[-1].terminal == statement.label
         ):
             if span.text == "CONTINUE":
-                self.shared.setdefault(self._label(statement.label), []).append(self.open[-1].cycle)
+                self.labels.share(statement.label, self.open[-1].cycle)
             self._close(self.open[-1])
 
     def _inside(self, kind: str, span: Span) -> _Construct:
@@ -160,7 +141,9 @@ class _Body:
         elif text.startswith("ELSE"):
             self.code.steps = self._inside("IF", span).otherwise
         elif text.startswith("SELECTCASE("):
-            self._begin("SELECT", name, span).selector = self._value(span.cut(10).take_group()[0])
+            self._begin("SELECT", name, span).selector = deferred_value(
+                self.scope, span.cut(10).take_group()[0]
+            )
         elif text.startswith("CASE"):
             self._case(self._inside("SELECT", span), span.cut(4))
         elif (head := effects.DO_HEAD.match(text)) and _is_loop(span.cut(head.end())):
@@ -191,15 +174,8 @@ class _Body:
             self.code.add(Refusal(error, within=self.scope.callers, derails=True))
         return True
 
-    def _value(self, span: Span, *bases: str) -> Node:
-        """Where the expression cannot be followed, a variable that a Refusal sets."""
-        value = self.code.scalar("V", type=LOGICAL if bases == ("LOGICAL",) else INTEGER)
-        with deferring(self.scope, span, [value]):
-            value = self.scope.scalar(self.scope.parse(span), *bases)
-        return value
-
     def _condition(self, span: Span) -> Node:
-        return self._value(span.take_group()[0], "LOGICAL")
+        return deferred_value(self.scope, span.take_group()[0], "LOGICAL")
 
     def _branch(self, construct: _Construct, condition: Node) -> None:
         self.code.add(branch := If(condition, []))
@@ -221,9 +197,9 @@ class _Body:
         self._branch(construct, reduce(Node.__or__, tests))
 
     def _compared(self, selector: Node, op: str, written: Span) -> Node:
-        value = self._value(written)
+        value = deferred_value(self.scope, written)
         if value.type.base != selector.type.base:
-            return self._value(written, "LOGICAL")
+            return deferred_value(self.scope, written, "LOGICAL")
         return selector.apply("eqv" if value.type.base == "LOGICAL" else op, value)
 
     def _where(self, span: Span, name: str) -> bool:
@@ -256,7 +232,9 @@ class _Body:
             return
         name, rest = control.take_name()
         written = [control.cut(0, len(name)), *rest.cut(1).split()]
-        index, *bounds = (self._value(part, "INTEGER", "REAL") for part in written[:4])
+        index, *bounds = (
+            deferred_value(self.scope, part, "INTEGER", "REAL") for part in written[:4]
+        )
         if len(bounds) < 2 or index.op != "load":
             raise control.error("this DO statement does not parse", "write it as DO I=first,last")
         first, last, stride = [*(bound.to(index.type) for bound in bounds), index.like(1)][:3]
@@ -275,20 +253,21 @@ class _Body:
     def _action(self, span: Span) -> None:
         action = span.guarded()
         if action is not span and re.fullmatch(r"\d+,\d+,\d+", action.text):
-            self._three_ways(
-                self._value(span.cut(2).take_group()[0], "INTEGER", "REAL"), action.text
+            self.labels.three_ways(
+                deferred_value(self.scope, span.cut(2).take_group()[0], "INTEGER", "REAL"),
+                action.text,
             )
         elif action is not span:
             self.code.add(branch := If(self._condition(span.cut(2)), []))
             with self.code.into(branch.then):
                 self._action(action)
-        elif span.assignment() or not self._jump(span):
+        elif span.assignment() or not (self.labels.jump(span) or self._leave(span)):
             with deferring(self.scope, span):
                 self._simple(span)
             for label in (
                 effects.jump_targets(span) if not span.starts_with(("WRITE", "OPEN")) else ()
             ):
-                self._goto(label, self._value(span.cut(0, 0), "LOGICAL"))
+                self.labels.go_to(label, deferred_value(self.scope, span.cut(0, 0), "LOGICAL"))
 
     def _simple(self, span: Span) -> None:
         mask = self._mask()
@@ -321,82 +300,13 @@ class _Body:
         concurrent.check_independent(steps, span)
         self.code.steps += steps
 
-    def _goto(self, label: int | str, condition: Node) -> None:
-        self.code.add(If(condition, [Goto(self._label(int(label)), origin=self.code.origin)]))
-
-    def _three_ways(self, value: Node, labels: str) -> None:
-        below, zero, above = labels.split(",")
-        if below == above:
-            self._goto(zero, value.apply("eq", 0))
-        elif zero != above:
-            if below != zero:
-                value = self.code.scalar("V", value)
-                self._goto(below, value.apply("lt", 0))
-            self._goto(zero, value.apply("le", 0))
-        else:
-            self._goto(below, value.apply("lt", 0))
-        self.code.add(Goto(self._label(int(above))))
-
-    def _jump(self, span: Span) -> bool:
-        text = span.text
-        if text == "RETURN":
-            self.code.add(Goto(self.end))
-        elif re.fullmatch(r"GOTO\d+", text):
-            self.code.add(Goto(self._label(int(text[4:]))))
-        elif computed := _COMPUTED.match(text):
-            choice = self._value(span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
-            for number, label in enumerate(filter(None, computed[1].split(",")), 1):
-                self._goto(label, choice.apply("eq", number))
-        elif assigned := _ASSIGN.fullmatch(text):
-            self.code.set(self._value(span.cut(assigned.start(2)), "INTEGER"), int(assigned[1]))
-        elif (by := _ASSIGNED.fullmatch(text)) and (labels := self._assigned_to(by[1])):
-            choice = self._value(span.cut(4, by.end(1)), "INTEGER")
-            for label in labels:
-                self._goto(label, choice.apply("eq", int(label)))
-            self.code.add(Halt(f"{by[1]} holds no label"))
-        elif leave := _LEAVE.fullmatch(text):
-            for construct in reversed(self.open):
-                if construct.name == leave[2] if leave[2] else construct.kind == "DO":
-                    self.code.add(Goto(construct.after if leave[1] == "EXIT" else construct.cycle))
-                    return True
-            return False
-        else:
-            return False
-        return True
-
-    def _assigned_to(self, name: str) -> list[str]:
-        found = (_ASSIGN.fullmatch(s.span.guarded().text) for s in self.scope.unit.statements)
-        return list(dict.fromkeys(match[1] for match in found if match and match[2] == name))
-
-    def _checked(self, steps: list[Step], outer: frozenset[Step]) -> list[Step]:
-        """The steps, with each jump that cannot be made replaced by its refusal."""
-        own = [step for step in steps if isinstance(step, Label)]
-        visible = outer.union(own) if own else outer
-        return [
-            self._redirected(step, visible)
-            if isinstance(step, Goto) and step.label not in visible
-            else with_bodies(step, lambda body: self._checked(body, visible))
-            for step in steps
-        ]
-
-    def _redirected(self, jump: Goto, visible: frozenset[Step]) -> Step:
-        number = next(n for n, label in self.labels.items() if label is jump.label)
-        if cycle := next((c for c in self.shared.get(jump.label, []) if c in visible), None):
-            return replace(jump, label=cycle)
-        if jump.label not in self.placed and self.exits(number):
-            return replace(jump, label=self.end)
-        assert jump.origin
-        error: DifplugError
-        if jump.label in self.placed:
-            error = jump.origin.span.error(
-                f"the jump to {number} enters a block", "jump to its start"
-            )
-        else:
-            error = jump.origin.span.error(
-                f"the label {number} is not inside the definition",
-                "put all that the jump leads to between CFN and CFNEND",
-            )
-        return Refusal(error, within=self.scope.callers, origin=jump.origin, derails=True)
+    def _leave(self, span: Span) -> bool:
+        leave = _LEAVE.fullmatch(span.text)
+        for construct in reversed(self.open) if leave else ():
+            if leave and (construct.name == leave[2] if leave[2] else construct.kind == "DO"):
+                self.code.add(Goto(construct.cycle if leave[1] == "CYCLE" else construct.after))
+                return True
+        return False
 
 
 def _is_loop(control: Span) -> bool:

@@ -1,13 +1,13 @@
 """Adjacent cards, and the one program that computes all their functions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
-from math import prod
 
 from difplug import limits
 from difplug.calculus.nodes import Variable
 from difplug.calculus.table import Table
 from difplug.errors import DifplugError, Report, refusal
+from difplug.model.adjacency import target_among_inputs
 from difplug.model.definitions import Catalogue, Definition, Result
 from difplug.model.evaluation import evaluation
 from difplug.model.kinds import real_kinds
@@ -16,53 +16,13 @@ from difplug.model.requests import check_within, read_request
 from difplug.model.results import element_of
 from difplug.model.skeleton import Model, Skeleton
 from difplug.model.sources import Sources
-from difplug.model.storage import Place, StartAgainError, place_of
+from difplug.model.storage import StartAgainError
 from difplug.model.variables import Positions, slots_of
 from difplug.model.writers import Writers
-from difplug.program.homes import InCommon, InModule, Named
 from difplug.program.request import Function, Part, Program, Request, are_fixed
-from difplug.program.steps import Step, accesses, operands, walk
+from difplug.program.steps import Step
 from difplug.source.cards import RequestCard
-from difplug.source.symbols import Symbol
 from difplug.source.units import Unit
-
-
-def adjacent_cards(unit: Unit, keywords: Sequence[str]) -> Iterator[list[RequestCard]]:
-    """The cards that can share their work: none reads or overwrites what another assigns."""
-    group: list[RequestCard] = []
-    for item in [*unit.body, None]:
-        card = item if isinstance(item, RequestCard) and item.keyword in keywords else None
-        if group and not (card and all(_can_share(earlier, card) for earlier in group)):
-            yield group
-            group = []
-        group += [card] if card else []
-
-
-def _can_share(first: RequestCard, second: RequestCard) -> bool:
-    def setting(card: RequestCard) -> tuple[object, ...]:
-        return card.keyword, card.routine, [each.text for each in card.wrt]
-
-    # A sparse card stands alone, so that its pattern is the same wherever it is asked for.
-    if any(card.keyword == "PAT" or "(*)" in card.targets[0].text for card in (first, second)):
-        return False
-    (name, own), (other, theirs) = (card.targets[0].take_name() for card in (first, second))
-    pairs = zip(own.text.strip("()").split(","), theirs.text.strip("()").split(","), strict=False)
-    apart = name != other or any(
-        a.isdecimal() and b.isdecimal() and int(a) != int(b) for a, b in pairs
-    )
-
-    def reads(card: RequestCard, wanted: str) -> bool:
-        rest = card.statement.span.cut(len(card.targets[0].take_name()[0]))
-        return rest.names().count(wanted) > (
-            card.functions.take_name()[0] == wanted and "*" not in card.functions.text
-        )
-
-    return (
-        setting(first) == setting(second)
-        and apart
-        and not reads(second, name)
-        and not reads(first, other)
-    )
 
 
 class Group:
@@ -87,44 +47,7 @@ class Group:
                 continue
 
     def target_among_inputs(self) -> str | None:
-        """A target that is stored to while the last program, or a card, may still read it."""
-        nodes = [node for step in walk(self._program.steps) for node in operands(step)]
-        for request in self.requests:
-            nodes += [part.weight for part in request.parts if part.weight]
-        inputs = {a.value for a in accesses(nodes) if a.op in ("load", "whole") and a.value.home}
-        for request in self.requests:
-            for target, written in zip(request.targets, request.card.targets, strict=True):
-                symbol = self.skeleton.symbol(written.take_name()[0])
-                is_one_value = len(self.requests) == 1 and not request.ranges
-                if (
-                    symbol
-                    and not is_one_value
-                    and any(self._overlaps(symbol, target.value, v) for v in inputs)
-                ):
-                    return symbol.name
-        return None
-
-    def _overlaps(self, symbol: Symbol, target: Variable, other: Variable) -> bool:
-        home, scope = other.home, self.skeleton.scope
-        if home == target.home:
-            return True
-        if isinstance(home, InCommon) and (
-            symbol.common is not None or "EQUIVALENCE" in symbol.attributes
-        ):
-            size = other.type.size * prod(other.shape or ())
-            return place_of(scope, symbol).overlaps(
-                Place(home.block, home.offset, home.offset + size)
-            )
-        if isinstance(home, InModule):
-            return (home.module, home.name) == (symbol.unit.name, symbol.name)
-        twin = self.skeleton.symbol(home.name) if isinstance(home, Named) else None
-        if (
-            twin
-            and "EQUIVALENCE" in twin.attributes | symbol.attributes
-            and not (twin.is_dummy or symbol.is_dummy)
-        ):
-            return place_of(scope, symbol).overlaps(place_of(scope, twin))
-        return False
+        return target_among_inputs(self.skeleton, self.requests, self._program.steps)
 
 
 class _Attempt:
@@ -169,7 +92,7 @@ class _Attempt:
         model, card = self._model(next(iter(wanted)).unit), requests[0].card
         order = max(request.order for request in requests)
         try:
-            slots = slots_of(model, card, list(wanted), self.positions)
+            slots = slots_of(model, card, self.positions)
         except DifplugError:
             if order or card.wrt:
                 raise

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from difplug.calculus.nodes import Node, Variable
+from difplug.calculus.types import INTEGER, LOGICAL
 from difplug.errors import DifplugError
 from difplug.model import arrays, calls, views
 from difplug.model.scope import Scope
@@ -38,6 +39,14 @@ def deferring(scope: Scope, span: Span, results: Sequence[Node] = ()) -> Iterato
         scope.code.steps += steps
     except DifplugError as error:
         scope.code.add(_refusal(scope, span, error, results))
+
+
+def deferred_value(scope: Scope, span: Span, *bases: str) -> Node:
+    """A scalar of one of these types. If it cannot be followed, a variable that a Refusal sets."""
+    value = scope.code.scalar("V", type=LOGICAL if bases == ("LOGICAL",) else INTEGER)
+    with deferring(scope, span, [value]):
+        value = scope.scalar(scope.parse(span), *bases)
+    return value
 
 
 def _refusal(

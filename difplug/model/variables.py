@@ -1,19 +1,18 @@
 """The independent variables: which they are, and the index of each."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import prod
 
 from difplug.calculus.nodes import Bounds, Node, Variable
 from difplug.errors import refusal
 from difplug.model import views
-from difplug.model.definitions import Definition
 from difplug.model.skeleton import Model
 from difplug.model.storage import place_of
 from difplug.source import effects
 from difplug.source.cards import RequestCard
 from difplug.source.symbols import Symbol
+from difplug.source.text import Span
 
 
 @dataclass(frozen=True)
@@ -60,34 +59,35 @@ class Positions:
         return None if index.equals(0) else index
 
 
-def slots_of(
-    model: Model, card: RequestCard, definitions: Sequence[Definition], positions: Positions
-) -> list[Slot]:
+def slots_of(model: Model, card: RequestCard, positions: Positions) -> list[Slot]:
     if card.wrt:
         return _listed(model, card, positions)
-    mentioned = {
-        name for d in definitions for s in d.statements for name in effects.mentioned(s.span)
-    }
-    visible = {name for scope in model.project.scopes(model.unit) for name in scope.symbols}
-    for names in ({"X"} & (mentioned | visible), mentioned, visible):
-        symbols = [s for n in sorted(names) if n[0] == "X" and (s := model.scope.symbol(n))]
-        symbols = [s for s in symbols if not _is_constant(model, s)]
-        arrays = [s for s in symbols if s.dimensions or model.borrowed_bounds(s)]
-        if len(arrays) > 1:
-            raise refusal(
-                card.position,
-                f"the variables could be {' or '.join(s.name for s in arrays)}",
-                f"name them, as in WRT={arrays[0].name}",
-            )
-        if arrays:
-            return [_alone(model, arrays[0], positions)]
-        numbered = [s for s in symbols if re.fullmatch(r"X[1-9]\d{0,8}", s.name)]
-        if numbered:
-            positions.span = (model.table.integer(1), None)
-            return [Slot(s, model.table.integer(int(s.name[1:]))) for s in numbered]
-    symbol, own = model.scope.symbol("X"), model.skeleton.symbol("X")
-    if symbol and own and own.dimensions and "X" not in mentioned and not model.unit.header:
-        return [_alone(model, symbol, positions)]
+    used = {name for s in model.unit.statements for name in effects.mentioned(s.span)}
+    declared = {name for scope in model.project.scopes(model.unit) for name in scope.symbols}
+    symbols = [
+        s for n in sorted({"X", *used, *declared}) if n[0] == "X" and (s := model.scope.symbol(n))
+    ]
+    symbols = [symbol for symbol in symbols if not _is_constant(model, symbol)]
+    arrays = [s for s in symbols if s.dimensions or model.borrowed_bounds(s)]
+    if exact := [symbol for symbol in arrays if symbol is model.scope.symbol("X")]:
+        return [_alone(model, exact[0], positions)]
+    numbered = [s for s in symbols if re.fullmatch(r"X[1-9]\d{0,8}", s.name) and s not in arrays]
+    given = [s for s in numbered if s.name in used and not model.writers.of(s.unit, s.name)]
+    arrays = [symbol for symbol in arrays if symbol.name in used] or ([] if given else arrays)
+    if len(arrays) > 1:
+        raise refusal(
+            card.position,
+            f"the variables could be {' or '.join(symbol.name for symbol in arrays)}",
+            f"name them, as in WRT={arrays[0].name}",
+        )
+    if arrays:
+        return [_alone(model, arrays[0], positions)]
+    if numbered:
+        positions.span = (model.table.integer(1), None)
+        return [Slot(s, model.table.integer(int(s.name[1:]))) for s in numbered]
+    own = model.skeleton.symbol("X")
+    if symbols and own and own.dimensions and "X" not in used and not model.unit.header:
+        return [_alone(model, symbols[0], positions)]
     raise refusal(
         card.position,
         f"{model.unit.title} has no array X and no scalars X1, X2",
@@ -123,8 +123,7 @@ def _alone(model: Model, symbol: Symbol, positions: Positions) -> Slot:
     if len(bounds) == 1:
         positions.span = bounds[0]
         return Slot(symbol, None)
-    extents = [extent for extent in views.extents_of(bounds) if extent]
-    positions.span = (one, prod(extents, start=one) if len(extents) == len(bounds) else None)
+    positions.span = (one, _size(model, bounds))
     return Slot(symbol, one)
 
 
@@ -132,52 +131,48 @@ def _listed(model: Model, card: RequestCard, positions: Positions) -> list[Slot]
     slots: list[Slot] = []
     following: Node | None = model.table.integer(1)
     for written in card.wrt:
-        syntax = model.scope.parse(written)
-        symbol = model.scope.symbol(syntax.text)
-        known = model.project.lookup(
-            model.unit, syntax.text.partition("%")[0]
-        ) or model.skeleton.gives(syntax.text)
-        if not symbol or not (
-            known or any(syntax.text in effects.mentioned(s.span) for s in model.unit.statements)
-        ):
-            raise written.error(
-                f"{model.unit.title} has no variable {syntax.text}", "check the name"
-            )
-        is_typed = model.project.type_of(symbol)
-        if "PARAMETER" in symbol.attributes or (
-            is_typed and not model.scope.type_of(symbol).is_real
-        ):
-            raise written.error(
-                f"{syntax.text} is not a real variable in {model.unit.title}", "make it one"
-            )
-        element = tuple(
-            model.table.integer(model.skeleton.scope.whole_number(s)) for s in syntax.parts
-        )
-        if any(
-            s.symbol is symbol and (s.element == element or not (s.element and element))
-            for s in slots
-        ):
+        symbol, element = _member(model, written)
+        others = [slot.element for slot in slots if slot.symbol is symbol]
+        if any(other == element or not (other and element) for other in others):
             raise written.error(f"{written.text} is among the variables twice", "list it once")
+        # Under IMPLICIT NONE, a variable that only the skeleton has is one that nothing depends on.
+        is_typed = model.project.type_of(symbol)
         bounds = _bounds(model, symbol) if is_typed else ()
         if element and len(element) != len(bounds):
-            raise written.error(f"these subscripts do not fit {syntax.text}", "correct them")
+            raise written.error(f"these subscripts do not fit {symbol.name}", "correct them")
         if len(card.wrt) == 1 and bounds and not element:
             return [_alone(model, symbol, positions)]
         if following is None:
-            raise written.error(
-                "the size of the array before this is not known", "list that array last"
-            )
+            raise written.error("the array before this has no known size", "list that array last")
         slots += [Slot(symbol, following, element)] if is_typed else []
-        extents = [] if element else views.extents_of(bounds)
-        known_extents = [extent for extent in extents if extent]
-        following = (
-            following + prod(known_extents, start=following.like(1))
-            if len(known_extents) == len(extents)
-            else None
-        )
-    partial = any(slot.element for slot in slots)
-    positions.span = (None if partial else model.table.integer(1), following and following - 1)
+        size = _size(model, () if element else bounds)
+        following = following + size if size else None
+    is_partial = any(slot.element for slot in slots)
+    positions.span = (None if is_partial else model.table.integer(1), following and following - 1)
     return slots
+
+
+def _member(model: Model, written: Span) -> tuple[Symbol, tuple[Node, ...]]:
+    """One of the names after WRT=, and its subscripts."""
+    syntax, title = model.scope.parse(written), model.unit.title
+    name, symbol = syntax.text, model.scope.symbol(syntax.text)
+    is_known = (
+        model.project.lookup(model.unit, name.partition("%")[0])
+        or model.skeleton.gives(name)
+        or any(name in effects.mentioned(statement.span) for statement in model.unit.statements)
+    )
+    if not (symbol and is_known):
+        raise written.error(f"{title} has no variable {name}", "check the name")
+    is_real = not model.project.type_of(symbol) or model.scope.type_of(symbol).is_real
+    if "PARAMETER" in symbol.attributes or not is_real:
+        raise written.error(f"{name} is not a real variable in {title}", "make it one")
+    subscripts = map(model.skeleton.scope.whole_number, syntax.parts)
+    return symbol, tuple(map(model.table.integer, subscripts))
+
+
+def _size(model: Model, bounds: Bounds) -> Node | None:
+    extents = [extent for extent in views.extents_of(bounds) if extent]
+    return prod(extents, start=model.table.integer(1)) if len(extents) == len(bounds) else None
 
 
 def variable_of(model: Model, slot: Slot) -> Variable | None:

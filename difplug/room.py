@@ -1,0 +1,68 @@
+"""Refusing a sparse target that is too small, where only running the model's loops can tell."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from difplug.calculus.nodes import Node, Variable
+from difplug.calculus.types import INTEGER
+from difplug.errors import DifplugError
+from difplug.interpreter.arrays import Array
+from difplug.interpreter.translation import translated
+from difplug.methods.choice import derivative_steps
+from difplug.methods.entries import check_room
+from difplug.model.group import Group
+from difplug.program.builder import Builder
+from difplug.program.homes import Named
+from difplug.program.request import Request, are_fixed
+from difplug.program.steps import Do, Goto, Step, expanded, with_accesses
+
+# Past these, the count is left to the check in the generated code.
+_LARGEST_TARGET = 50_000
+_MOST_TRIPS = 500_000
+
+
+def check_targets(group: Group, request: Request) -> None:
+    sizes = [size.value for size in request.capacities if size and size.is_constant]
+    if sizes and min(sizes) <= _LARGEST_TARGET and are_fixed([*request.ranges, *request.summed]):
+        count = None
+        with suppress(DifplugError):
+            count = _count(group, request)
+        if count is not None:
+            check_room(request, request.table.integer(count), Builder(request.table))
+
+
+def _count(group: Group, request: Request) -> int | None:
+    """The number of nonzeros, if it follows from constants alone."""
+    table, skeleton = request.table, group.skeleton
+    one = table.integer(1)
+    result = Variable("NNZ", INTEGER, ((one, one),), Named(""))
+    card = replace(request.card, keyword="PAT")
+    counting = replace(request, card=card, targets=[table.load(result, [one])], capacities=[None])
+
+    def constant(access: Node) -> Node | None:
+        home = access.value.home
+        symbol = skeleton.symbol(home.name) if isinstance(home, Named) and home.name else None
+        if symbol and "PARAMETER" in symbol.attributes and access.op == "load":
+            return skeleton.scope.view_of(symbol).at(access.args)
+        return None
+
+    steps = with_accesses(derivative_steps(group.program, [counting], True), constant)
+    translation = translated(_limited(steps, Builder(table)))
+    if translation.inputs != [result] or translation.callees:
+        return None
+    translation.run(counts := Array(result.name, [(1, 1)]))
+    return int(counts[1])
+
+
+def _limited(steps: list[Step], code: Builder) -> list[Step]:
+    trips = code.scalar("TRIPS", 0)
+
+    def counted(step: Step) -> list[Step]:
+        if not isinstance(step, Do | Goto):
+            return [step]
+        with code.into([]) as tick:
+            code.set(trips, trips + 1)
+            code.halt(trips.apply("gt", _MOST_TRIPS), "too many trips")
+        return [replace(step, body=[*tick, *step.body])] if isinstance(step, Do) else [*tick, step]
+
+    return [*code.steps, *expanded(steps, counted)]
