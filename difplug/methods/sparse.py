@@ -75,7 +75,8 @@ def _check_fixed(pattern: list[Step], unknown: Live, request: Request) -> None:
         return
     for step in reversed(list(walk(pattern))):
         stores = step.stores if isinstance(step, Block) else []
-        for part in [Block([store], origin=store.origin) for store in stores] or [step]:
+        parts: list[Step] = [Block([store], origin=store.origin) for store in stores]
+        for part in parts or [step]:
             if part.origin and not unknown.isdisjoint(variables_in(operands(part))):
                 raise refusal(
                     part.origin.position,

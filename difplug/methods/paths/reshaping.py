@@ -192,7 +192,7 @@ class Reshaped:
         extents = [(high - low + 1).to(one.type) for low, high in bounds if high]
         if len(extents) < len(bounds):
             raise refusal(
-                loop.origin and loop.origin.position,
+                loop.origin.position if loop.origin else None,
                 f"X decides how often this loop runs over {array.name}, whose size is not known, "
                 "so it has no fixed pattern",
                 "declare its size, or ask for a dense result",
