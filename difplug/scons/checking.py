@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
 
+import SCons.Action
 from SCons.Builder import Builder
 from SCons.Errors import UserError
 from SCons.Node.FS import Entry
@@ -120,7 +121,8 @@ def _check(target: Any, source: Any, env: Any) -> int:
     except CheckFailed as failure:
         result = failure.result
     sys.stderr.write("".join(f"{message}\n" for message in result.messages()))
-    sys.stdout.write(f"{target[0]}: {result.summary()}\n")
+    if result.status or SCons.Action.print_actions:
+        sys.stdout.write(f"{target[0]}: {result.summary()}\n")
     if not result.status:
         actions.require_known(target[0], result.inputs)
     return result.status
