@@ -35,6 +35,27 @@ C     the sequence, so ask for the points in order.
       END DO
       END
 
+C     Stops unless the model gives the known F at X0 and at XS, and XS
+C     is feasible. The published solutions are rounded, so they are held
+C     to less.
+      SUBROUTINE KNOWN_VALUES(PROBLEM, MODEL)
+      IMPLICIT NONE
+      EXTERNAL PROBLEM, MODEL
+      INTEGER NMAX, N, M, MEQ
+      PARAMETER (NMAX=100)
+      DOUBLE PRECISION F, F0, FS, REACH, G(NMAX)
+      DOUBLE PRECISION XL(NMAX), XU(NMAX), X0(NMAX), XS(NMAX)
+      CALL PROBLEM(N, M, MEQ, XL, XU, X0, XS, F0, FS, REACH)
+      CALL MODEL(X0, F, G)
+      IF (.NOT. ABS(F - F0) .LE. 1D-12*MAX(1D0, ABS(F0)))
+     &  ERROR STOP 'the model does not give the known f(x0)'
+      CALL MODEL(XS, F, G)
+      IF (.NOT. ABS(F - FS) .LE. 1D-9*MAX(1D0, ABS(FS)))
+     &  ERROR STOP 'the model does not give the known f*'
+      IF (.NOT. (ALL(G(1:M) .GE. -1D-6) .AND. ALL(G(1:MEQ) .LE. 1D-6)))
+     &  ERROR STOP 'the known solution is not feasible'
+      END
+
 C     A Lehmer generator: RANDOM_NUMBER differs between compilers.
       DOUBLE PRECISION FUNCTION UNIFORM(SEED, LOW, HIGH)
       IMPLICIT NONE

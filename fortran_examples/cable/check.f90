@@ -5,8 +5,9 @@ program cable_check
   real(dp) :: x(nodes), df(nodes), dg(links, nodes), h(nodes, nodes), s, w(links)
   integer :: ipoint
   integer, external :: npoints
-  external :: cable_data
+  external :: cable_data, cable_fun
 
+  call known_values(cable_data, cable_fun)
   do ipoint = 1, npoints()
     call test_point(cable_data, ipoint, x, s, w)
     call cable_hand_der(x, df, dg)

@@ -3,7 +3,8 @@ C     For difplug check: the hand-coded derivatives at every test point.
       IMPLICIT NONE
       DOUBLE PRECISION X(5), DF(5), DG(6,5), H(5,5), S, W(6)
       INTEGER IPOINT, NPOINTS
-      EXTERNAL HS84_DATA
+      EXTERNAL HS84_DATA, HS84_FUN
+      CALL KNOWN_VALUES(HS84_DATA, HS84_FUN)
       DO 10 IPOINT = 1, NPOINTS()
         CALL TEST_POINT(HS84_DATA, IPOINT, X, S, W)
         CALL HS84_HAND_DER(X, DF, DG)

@@ -3,7 +3,8 @@ C     For difplug check: the hand-coded derivatives at every test point.
       IMPLICIT NONE
       DOUBLE PRECISION X(3), DF(3), DG(3,3), H(3,3), S, W(3), W3
       INTEGER IPOINT, NPOINTS
-      EXTERNAL MEMO_DATA
+      EXTERNAL MEMO_DATA, MEMO_FUN
+      CALL KNOWN_VALUES(MEMO_DATA, MEMO_FUN)
       DO 10 IPOINT = 1, NPOINTS()
         CALL TEST_POINT(MEMO_DATA, IPOINT, X, S, W)
         CALL MEMO_HAND_DER(X, DF, DG)
