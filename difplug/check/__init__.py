@@ -45,7 +45,7 @@ def check(
     from difplug.check.session import run
 
     options = options or Options()
-    folders = (*options.include_dirs, *map(os.fspath, include_dirs))
+    folders = (*options.include_dirs, *_words(list(include_dirs)))
     listed = [sources] if isinstance(sources, str | os.PathLike) else sources
     settings = Settings(
         sources=list({os.path.realpath(path): os.fspath(path) for path in listed}.values()),
@@ -69,4 +69,4 @@ def check(
 
 
 def _words(given: _Words) -> list[str]:
-    return shlex.split(given) if isinstance(given, str) else [*map(os.fspath, given)]
+    return shlex.split(given) if isinstance(given, str) else [os.fspath(each) for each in given]

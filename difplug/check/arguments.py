@@ -224,15 +224,14 @@ class Arguments:
             ]
         if len(places) != size:
             raise self._refusal(
-                f"{self.routine.name} takes {len(places)} variable(s) that the cards use, not {size}",
+                f"{self.routine.name} takes {len(places)} variable(s), not {size}",
                 "give one number for each",
             )
         return places
 
     def set_point(self, point: Vector) -> None:
-        first, *others = self.variables or [None]
-        if first and len(first.args) == 1 and len(self._slots) == 1:
-            with self.code.loop(0, len(others)) as offset:
+        if len(self._slots) == 1 and len((first := self.variables[0]).args) == 1:
+            with self.code.loop(0, len(self.variables) - 1) as offset:
                 cell = self.code.table.load(first.value, [first.args[0] + offset])
                 self.code.set(cell, point[offset + 1])
             return

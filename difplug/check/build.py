@@ -11,6 +11,7 @@ from pathlib import Path
 from difplug.check.process import position_in
 from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, DifplugError, Position, refusal
+from difplug.source.effects import applied_names
 from difplug.source.project import Project
 from difplug.source.reader import SourceFile
 
@@ -22,7 +23,7 @@ _ERROR = re.compile(
     r"(?:Fatal Error|Error|error|fatal error): (?P<message>.*)",
     re.M,
 )
-_UNDEFINED = re.compile(r"^(?:\S*ld: )?(.+?):(\d+):.* undefined reference to .(\w+?)_?'", re.M)
+_UNDEFINED = re.compile(r"undefined reference to .(\w+?)_?'")
 _MOST_ERRORS = 20
 
 
@@ -69,7 +70,7 @@ class Build:
 
     def program(self, project: Project, content: Callable[[SourceFile], bytes]) -> Path:
         self._require(project, self._own[:1])
-        objects = []
+        objects: list[str] = []
         for files in _in_module_order(project):
             jobs = []
             for file in files:
@@ -116,12 +117,13 @@ def _errors(project: Project, output: str) -> list[Diagnostic]:
         position = position_in(project, *place) or Position(*place)
         message = re.sub(r" at \(1\)", "", found["message"])
         errors.append(Diagnostic(position, f"the compiler says: {message}"))
-    missing = {name: (path, line) for path, line, name in reversed(_UNDEFINED.findall(output))}
-    for name, (path, line) in missing.items():
+    for name in dict.fromkeys(map(str.upper, _UNDEFINED.findall(output))):
+        statements = (statement for unit in project.units for statement in unit.statements)
+        uses = (each.position for each in statements if name in applied_names(each.span))
         errors.append(
             Diagnostic(
-                position_in(project, path, int(line)),
-                f"the linker cannot find {name.upper()}",
+                next(uses, None),
+                f"the linker cannot find {name}",
                 "add its source to the files, or its library with -l",
             )
         )
@@ -147,7 +149,7 @@ def _library(word: str) -> str:
 
 
 def _in_module_order(project: Project) -> Iterator[list[SourceFile]]:
-    """Groups of files that need only the modules of earlier groups. Bare definitions are left out."""
+    """Groups of files that need only earlier groups' modules. Bare definitions are left out."""
     needs: dict[SourceFile, set[SourceFile]] = {}
     for unit in project.units:
         if unit.header or unit.end:

@@ -77,7 +77,7 @@ def _findings(
 def _plainness(sample: Sample, key: Key) -> float:
     """The first of the points where the difference shows about as well as anywhere."""
     hand, exact, scale, _ = sample.entries[key]
-    share = abs(hand - exact) / max(scale, abs(hand))
+    share = abs(hand - exact) / (max(scale, abs(hand)) or 1)
     return round(math.log10(share) / 2) if share > 0 else math.inf
 
 

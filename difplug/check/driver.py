@@ -81,9 +81,10 @@ def _routine(sources: Instrumented, name: str | None) -> Unit:
     leading = [unit for unit in routines if reached(unit).issuperset(carded)]
     leading = [unit for unit in leading if unit in carded] or leading
     if len(leading) != 1:
+        names = ", ".join(unit.title for unit in carded[:8])
         raise refusal(
             sources.probes[0].card.position,
-            f"there is no main program, and the cards are in {', '.join(u.title for u in carded[:8])}",
+            f"there is no main program, and the cards are in {names}",
             "name the routine to call with --routine, or add a main program",
         )
     return leading[0]

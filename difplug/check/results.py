@@ -111,7 +111,7 @@ class Result:
         wrong = "1 entry disagrees" if count == 1 else f"{count} entries disagree"
         if self.status == 1:
             return f"{wrong}: {work}"
-        return f"the check could not be completed: {work}" + f", {wrong}" * bool(count)
+        return "the check could not be completed" + f"; {wrong}" * bool(count)
 
     def __str__(self) -> str:
         return "\n".join([*self.messages(), self.summary()])

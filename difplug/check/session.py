@@ -22,6 +22,7 @@ from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, Report, refusal
 from difplug.files import write_whole
 from difplug.flags import options_from_flags
+from difplug.generation import deep_recursion
 from difplug.source.project import Project
 
 # With one of these, a program may count on what its local variables start as.
@@ -33,7 +34,7 @@ _DROPPED = ("-ffpe-trap", "-Werror", "-pedantic", "-std=", "-fmax-errors")
 def run(given: Settings, junit: settings.Path | None, json: settings.Path | None) -> Result:
     report, inputs = Report(), list(given.sources)
     result = Result()
-    with report.collecting():
+    with report.collecting(), deep_recursion(None):
         try:
             with tempfile.TemporaryDirectory(prefix="difplug-") as folder, Progress() as progress:
                 result = _check(given, Path(folder).absolute(), report, inputs, progress)
