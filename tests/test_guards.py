@@ -14,6 +14,8 @@ from support.compiler import STRICT, build, run
 from support.layout import fixed
 from support.programs import DOUBLE, table
 
+from difplug.methods import tuned
+
 TRAPS = (*STRICT, "-ffpe-trap=invalid,zero,overflow")
 N, UNTOUCHED = 7, -777
 # The values of RATE in COMMON, and of the weights.
@@ -114,9 +116,16 @@ CASES = {
     "second-order": (scattered(6, 20, MIXED), HESSIANS),
     "run-time-coefficients": (scattered(12, 20, WHOLE, rates=2), JACOBIAN),
     "weights": (scattered(3, 50, WHOLE), PACKED_LAGRANGIAN),
-    "shared-monomials": (complete(3, 4), JACOBIAN),
-    "shared-monomials-second-order": (complete(2, 4), HESSIANS),
+    "shared-monomials": (complete(4, 3), JACOBIAN),
+    "shared-monomials-second-order": (complete(1, 4), HESSIANS),
 }
+
+
+@pytest.fixture(autouse=True)
+def tables_for_smaller_models(monkeypatch):
+    """The oracle is slow."""
+    monkeypatch.setattr(tuned, "_LEAST_TABLED", 400)
+    monkeypatch.setattr(tuned, "_MOST_NESTED", 400)
 
 
 def sources(functions, card, prefix=""):
@@ -161,9 +170,14 @@ def check(folder, functions, card, prefix=""):
     text = generate(folder, files, "--optimize").text
     guard = re.search(r"MOST\.LE\.([\d.]+)D(\d+)", re.sub(r"\n     &| ", "", text))
     assert guard, "the tables were not used"
+    compare(folder, main, functions, card, float(f"{guard[1]}e{guard[2]}"))
+    return text
+
+
+def compare(folder, main, functions, card, bound):
     (folder / "main.f").write_text(main)
     program = build(folder, ["model.f", "out.f", "main.f"], TRAPS)
-    tried = points(functions, float(f"{guard[1]}e{guard[2]}"))
+    tried = points(functions, bound)
     lines = run([program], folder, "".join(" ".join(map(repr, x)) + "\n" for x in tried))
     for x, line in zip(tried, lines.splitlines(), strict=True):
         stored = dict(enumerate(map(float, line.split())))
@@ -177,7 +191,6 @@ def check(folder, functions, card, prefix=""):
             slack = 1e-13 * mp.fsum(parts, absolute=True) + 1e-300
             assert abs(stored.pop(offset) - mp.fsum(parts)) <= slack, f"{offset} at {x}"
         assert set(stored.values()) <= {UNTOUCHED}
-    return text
 
 
 @table(CASES)
@@ -185,9 +198,20 @@ def test_both_sides_of_the_guard(case, tmp_path):
     check(tmp_path, *case)
 
 
+@table({"first": JACOBIAN, "second": HESSIANS, "weighted": PACKED_LAGRANGIAN})
+def test_a_small_polynomial_is_nested_and_needs_no_guard(case, tmp_path):
+    product_of_sums = [
+        Term(c, {1: a, 2: b}) for c, a, b in ((1, 1, 1), (2, 2, 1), (3, 1, 2), (6, 2, 2))
+    ]
+    functions = [complete(1, 2)[0], product_of_sums, *scattered(1, 4, WHOLE, rates=2)]
+    files, main = sources(functions, case)
+    assert "DIFMOST" not in generate(tmp_path, files, "--optimize").text
+    compare(tmp_path, main, functions, case, 1e10)
+
+
 def test_tables_in_a_pure_routine_keep_to_the_continuation_limit(tmp_path):
-    text = check(tmp_path, complete(3, 4), JACOBIAN, "PURE ")
-    assert max(run.count("\n") for run in re.findall(r"(?:\n     &.*)+", text)) <= 100
+    text = check(tmp_path, complete(2, 4), JACOBIAN, "PURE ")
+    assert max(run.count("\n") for run in re.findall(r"(?:\n     &.*)+", text)) <= 60
 
 
 def test_a_quotient_of_two_tiny_variables_stays_finite(tmp_path):

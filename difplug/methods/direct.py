@@ -40,7 +40,7 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
             row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
         if optimize and not requests[0].sparse:
             nest(program, rows, order)
-    _share_powers([row for _, rows in rest for row in rows if not requests[0].sparse])
+    _share_powers([row for _, rows in rest for row in rows if not requests[0].is_pattern])
     stores: list[Store] = []
     for each, (request, rows) in zip(asked, rest, strict=True):
         for row in rows if not request.order else ():

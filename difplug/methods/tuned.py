@@ -17,10 +17,13 @@ from difplug.program.builder import Builder
 from difplug.program.request import Program
 
 # Sizes are counts of the terms of all partials.
-_LEAST_TABLED = 500
+_LEAST_TABLED = 1000
 _MOST_NESTED = 3000
 _MOST_FACTORS = 12
 _HIGHEST_DEGREE = 100
+# The chain rule does better with terms that have few factors, or that are used again.
+_LEAST_MEAN_FACTORS = 2.2
+_MOST_MEAN_USES = 1.5
 # The share of nonzeros from which a full matrix of coefficients is faster than a list of terms.
 _DENSE = 0.3
 
@@ -39,15 +42,16 @@ class Tabled:
         certain = [row for row in asked.rows if _is_certain(row)]
         self.expansion = Expansion([row.value for row in certain], program.position)
         rows = {row: p for row in certain if (p := self.expansion.of(row.value)) and _fits(p)}
-        known = self.expansion.variables
-        counts = [sum(base in known for base, _ in m) for p in rows.values() for m in p]
-        size = sum(n * (n + 1) // 2 if request.order == 2 else n for n in counts)
+        counts = _factor_counts(rows.values(), self.expansion)
+        size = _size(counts, request.order)
         if size < _LEAST_TABLED or not self._is_all_asked(rows.values()):
             return
         if all(map(is_ordinary, rows.values())):
             self.dense = self._dense(rows)
-        # The chain rule does better with terms that are used again, or have few factors.
-        if self.dense or (self.expansion.sharing < 1.5 and sum(counts) > 2.2 * len(counts)):
+        if self.dense and size <= _MOST_NESTED:
+            return
+        is_long = sum(counts) > _LEAST_MEAN_FACTORS * len(counts)
+        if self.dense or (is_long and self.expansion.sharing < _MOST_MEAN_USES):
             self.rows = rows
 
     def _is_all_asked(self, polynomials: Iterable[Polynomial]) -> bool:
@@ -78,7 +82,7 @@ class Tabled:
         monomials = {monomial for partial in partials.values() for monomial in partial}
         size = sum(map(len, partials.values()))
         pays = size >= max(_DENSE * len(partials), 2) * len(monomials) and len(monomials) >= 8
-        return partials if pays and size >= 2 * _LEAST_TABLED else {}
+        return partials if pays else {}
 
     def write(self, code: Builder) -> None:
         if not self.rows:
@@ -102,6 +106,16 @@ def _is_certain(row: Row) -> bool:
     return is_placed and row.picked.equals(True) and row.assigned.equals(True)
 
 
+def _factor_counts(polynomials: Iterable[Polynomial], expansion: Expansion) -> list[int]:
+    """For each term, how many variables it has."""
+    known = expansion.variables
+    return [sum(base in known for base, _ in m) for terms in polynomials for m in terms]
+
+
+def _size(counts: list[int], order: int) -> int:
+    return sum(n * (n + 1) // 2 if order == 2 else n for n in counts)
+
+
 def _fits(polynomial: Polynomial) -> bool:
     return all(
         len(monomial) <= _MOST_FACTORS and sum(abs(e) for _, e in monomial) <= _HIGHEST_DEGREE
@@ -117,7 +131,7 @@ def nest(program: Program, rows: list[Row], order: int) -> None:
         for row in rows
         if (polynomial := expansion.of(row.value)) and is_ordinary(polynomial) and _fits(polynomial)
     }
-    if not 0 < sum(len(m) ** order for p in found.values() for m in p) <= _MOST_NESTED:
+    if not 0 < _size(_factor_counts(found.values(), expansion), order) <= _MOST_NESTED:
         return
     one = rows[0].value.table.constant(1, DOUBLE)
     restated = {
