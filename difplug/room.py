@@ -40,7 +40,9 @@ def _count(group: Group, request: Request) -> int | None:
     counting = replace(request, card=card, targets=[table.load(result, [one])], capacities=[None])
 
     def constant(access: Node) -> Node | None:
-        home = access.value.home
+        home, shape = access.value.home, access.value.shape
+        if home and shape and access.op == "extent":
+            return table.integer(shape[access.args[0].value - 1])
         symbol = skeleton.symbol(home.name) if isinstance(home, Named) and home.name else None
         if symbol and "PARAMETER" in symbol.attributes and access.op == "load":
             return skeleton.scope.view_of(symbol).at(access.args)

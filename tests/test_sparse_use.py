@@ -34,12 +34,12 @@ def apart(model, pattern_sizes, value_sizes, dense):
         return "NOT" if "PARAMETER" in sizes else "N"
 
     skeleton = main_program(
-        """CALL PAT(3,NNZ,IROW,JCOL,VAL); CALL VALS(3,X,IROW,JCOL,VAL); A=0
+        """CALL PAT(3,X,NNZ,IROW,JCOL,VAL); CALL VALS(3,X,IROW,JCOL,VAL); A=0
            DO L=1,NNZ; A(IROW(L),JCOL(L))=VAL(L); END DO; PRINT *,A""",
         ARRAYS,
     )
     skeleton += asking(
-        f"PAT({first(pattern_sizes)},NNZ,IROW,JCOL,VAL)", pattern_sizes, "CPAT  NNZ,IROW,JCOL"
+        f"PAT({first(pattern_sizes)},X,NNZ,IROW,JCOL,VAL)", pattern_sizes, "CPAT  NNZ,IROW,JCOL"
     )
     skeleton += asking(f"VALS({first(value_sizes)},X,IROW,JCOL,VAL)", value_sizes, "CDIF  VAL(*)")
     return Program(model, skeleton, dense)
@@ -48,6 +48,15 @@ def apart(model, pattern_sizes, value_sizes, dense):
 BAND = loop("G(I)=X(I)**2; IF (I.GT.1) G(I)=G(I)-X(I-1)")
 # Some terms vanish, which only one who knows N and I could tell.
 VANISHING = loop("G(I)=(I-1)*X(1)+(N-3)*X(2)+X(N)-X(I)")
+SIZED_BY_X = fixed(
+    f"""SUBROUTINE M(X,G); {DOUBLE}; DIMENSION X(:),G(3)
+        CFN,G; DO I=1,SIZE(X); G(I)=(I-1)*X(1)+X(3)-X(I); END DO; CFNEND; END"""
+)
+TWO_SUMS = routine(
+    """CFN,F,Q; F=0; Q=0; DO I=1,N; F=F+X(I)**2; END DO; DO I=1,N-2; Q=Q+X(I)**2; END DO
+       F=F+X(1)*X(3); Q=Q+X(1)*X(3); CFNEND""",
+    "SUBROUTINE M(N,X,F,Q)",
+)
 SWITCHED = loop("IF (USED(I)) G(I)=X(I)*X(1)", ",USED", "LOGICAL USED(3)")
 ZERO_BASED = fixed(
     f"""SUBROUTINE M(N,Y,G); {DOUBLE}; DIMENSION Y(0:N-1),G(0:N-1)
@@ -60,10 +69,37 @@ GRID = fixed(
 
 CASES = {
     "pattern-knows-n": apart(
-        VANISHING, "PARAMETER (N=3)", "DIMENSION X(*)", [-1, 1, 2, 0, -1, 0, 1, 1, 0]
+        VANISHING,
+        "PARAMETER (N=3); DIMENSION X(3)",
+        "DIMENSION X(*)",
+        [-1, 1, 2, 0, -1, 0, 1, 1, 0],
     ),
     "values-know-n": apart(
-        VANISHING, "", "PARAMETER (N=3); DIMENSION X(3)", [-1, 1, 2, 0, -1, 0, 1, 1, 0]
+        VANISHING,
+        "DIMENSION X(N)",
+        "PARAMETER (N=3); DIMENSION X(3)",
+        [-1, 1, 2, 0, -1, 0, 1, 1, 0],
+    ),
+    "only-the-values-know-the-size-of-x": apart(
+        SIZED_BY_X, "DIMENSION X(N)", "DIMENSION X(3)", [-1, 1, 2, 0, -1, 0, 1, 1, 0]
+    ),
+    "assumed-shape-with-a-branch": apart(
+        SIZED_BY_X.replace("G(I)=(I-1)", "IF (X(I).GT.0) G(I)=(I-1)"),
+        "DIMENSION X(3)",
+        "DIMENSION X(N)",
+        [-1, 1, 2, 0, -1, 0, 1, 1, 0],
+    ),
+    "constant-zero-weight": entries(
+        TWO_SUMS,
+        "S*F+Q,J=1,N,K=1,J",
+        *[(1, 1, 2), (2, 2, 0), (3, 1, 1), (3, 3, 0)],
+        arrays=f"{ARRAYS}; PARAMETER (S=0)",
+    ),
+    "terms-that-cancel-at-equal-weights": entries(
+        TWO_SUMS,
+        "S*F-T*Q,J=1,N,K=1,J",
+        *[(1, 1, -2), (2, 2, 6), (3, 1, -1), (3, 3, 6)],
+        before="S=3; T=4",
     ),
     "time-changes-after-the-pattern": entries(
         loop("G(I)=X(I); IF (T.GT.1.AND.I.EQ.1) G(I)=X(2)**2", ",T"),

@@ -9,7 +9,7 @@ from difplug.calculus.types import LOGICAL, REAL, Type, promoted
 from difplug.methods.rows import is_defined
 from difplug.program.builder import Builder
 from difplug.program.request import Function, Part, Program, Request, Value, are_fixed
-from difplug.program.steps import variables_in
+from difplug.program.steps import Label, variables_in
 
 
 def check_defined(program: Program, request: Request, code: Builder) -> None:
@@ -66,10 +66,12 @@ class Outputs:
             code.set(assigned, table.false)
             for part, value in zip(request.parts, values, strict=True):
                 with request.looping(code, request.summed_by(part), {}), code.when(value.assigned):
-                    code.set(
-                        total,
-                        total.apply("add", (part.weight or total.like(1)).apply("mul", value.node)),
-                    )
+                    weight = part.weight or total.like(1)
+                    if request.sparse:
+                        # The label ends the block, so that no weight can fold a nonzero away.
+                        weight = code.scalar("W", weight.to(type))
+                        code.add(Label())
+                    code.set(total, total.apply("add", weight.apply("mul", value.node)))
                     code.set(assigned, table.true)
         is_sure = any(value.assigned is table.true for value in values) or bool(request.summed)
         return Value(total, table.true if is_sure else assigned)

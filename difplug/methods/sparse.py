@@ -1,6 +1,7 @@
 """Sparse values and patterns, read off a tape."""
 
 from dataclasses import replace
+from functools import cache
 
 from difplug.calculus.nodes import Node
 from difplug.errors import DifplugError, refusal
@@ -12,7 +13,16 @@ from difplug.methods.triplets import Triplets
 from difplug.program.builder import Builder
 from difplug.program.liveness import Live, pruned
 from difplug.program.request import Indices, Program, Request, Value
-from difplug.program.steps import Block, Step, operands, read, relabelled, variables_in, walk
+from difplug.program.steps import (
+    Block,
+    Step,
+    operands,
+    read,
+    relabelled,
+    variables_in,
+    walk,
+    with_accesses,
+)
 
 
 def sparse_by_tape(
@@ -41,6 +51,7 @@ def _pattern(
     """The steps that find the pattern, and whether it covers more than one path."""
     table = value.node.table
     wanted = variables_in([value.node, value.assigned])
+    sizes, steps = _sizes_first(steps, Builder(table))
     reshaped = Reshaped(program, steps, wanted, table, frees_switches)
     unknown, has_choices = reshaped.waits.unknown, bool(reshaped.waits.branches)
     if has_choices:
@@ -55,7 +66,18 @@ def _pattern(
     found = _entries(program, steps, triplets, Value(value.node, may_be_assigned), False)
     pattern = pruned(found, triplets.variables, lambda step: False)
     _check_fixed(pattern, unknown, triplets.request)
-    return pattern, has_choices
+    return [*sizes, *pattern], has_choices
+
+
+def _sizes_first(steps: list[Step], code: Builder) -> tuple[list[Step], list[Step]]:
+    """To ask for the size of X is not to read it."""
+
+    @cache
+    def hoisted(access: Node) -> Node | None:
+        is_size = access.op in ("extent", "lower") and not access.value.is_private
+        return code.scalar("SIZE", access) if is_size else None
+
+    return code.steps, with_accesses(steps, hoisted)
 
 
 def _entries(
@@ -66,7 +88,13 @@ def _entries(
     def take(at: Indices, slope: Node) -> None:
         triplets.add(code, at, slope if with_values else slope.like(0))
 
-    each_entry(Sweep(Tape(program, steps, [request], code), code), request, value, take)
+    sweep = Sweep(Tape(program, steps, [request], code), code)
+    # Growing costs a copy and fresh pages, while room that stays unused costs nothing.
+    tape = sweep.tape
+    code.reserve(tape.lists[0].count, *triplets.keys, triplets.values)
+    if request.order == 2:
+        code.reserve(tape.lists[0].count, sweep.own, sweep.other, sweep.link, sweep.weight)
+    each_entry(sweep, request, value, take)
     return code.steps
 
 

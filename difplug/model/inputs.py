@@ -55,7 +55,10 @@ class Inputs:
             view = views.get(access.value)
             if view and access.op in ("extent", "lower"):
                 answers = view.extents if access.op == "extent" else [b[0] for b in view.bounds]
-                return answers[int(access.args[0].value) - 1]
+                answer = answers[dimension := int(access.args[0].value) - 1]
+                if answer and access.op == "extent" and view.start and not self.sources.folds:
+                    return access.table.extent(view.start.value, dimension)
+                return answer
             if not view or access.value in changed:
                 return None
             if access.op == "whole" and view.start:
