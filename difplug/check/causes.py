@@ -57,7 +57,9 @@ class Symptoms:
             (own, s.entries.get(other)) for own, s in zip(self.seen, self.samples, strict=True)
         ]
         pairs = [(own, theirs) for own, theirs in found if theirs]
-        return bool(pairs) and all(self._close(a.hand, b.exact, b.scale) for a, b in pairs)
+        return bool(pairs) and all(
+            self._close(a.hand, b.exact, b.scale) and a.exact != b.exact for a, b in pairs
+        )
 
     @cached_property
     def transposed(self) -> Key | None:

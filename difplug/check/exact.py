@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from difplug.calculus.derive import smooth_operands
 from difplug.calculus.nodes import Bounds, Node, Variable, cone
@@ -12,7 +13,19 @@ from difplug.program.activity import active_variables
 from difplug.program.builder import Builder
 from difplug.program.growth import with_room
 from difplug.program.request import Program, Range, Request
-from difplug.program.steps import Allocate, Step, operands, relabelled, variables_in, walk
+from difplug.program.steps import (
+    Allocate,
+    Do,
+    Goto,
+    If,
+    Step,
+    bodies,
+    cycles,
+    operands,
+    relabelled,
+    variables_in,
+    walk,
+)
 
 
 class Exact:
@@ -108,17 +121,37 @@ class Exact:
                 code.set(high, high.apply("MAX", subscript))
         return tuple(bounds)
 
-    @property
-    def precision(self) -> Type:
-        """The coarsest type among the target, the variables and what is computed from them."""
+    @cached_property
+    def _active(self) -> set[Node]:
+        """The variables, and all that is computed from them."""
         steps, position = self.program.steps, self.program.position
         variables = active_variables(steps, position)
         active: set[Node] = set()
-        for node in cone((n for step in walk(steps) for n in operands(step)), smooth_operands):
+        for node in cone(n for step in walk(steps) for n in operands(step)):
             is_source = node.op == "load" and (node.value in variables or position(node))
             if is_source or not active.isdisjoint(smooth_operands(node)):
                 active.add(node)
-        return min(self.hand.type, self.hand.type, *(node.type for node in active))
+        return active
+
+    @property
+    def precision(self) -> Type:
+        """The coarsest type among the target and what is active."""
+        return min([self.hand.type, *(node.type for node in self._active)])
+
+    @property
+    def iterates(self) -> bool:
+        """Whether a loop may end by a test on the variables."""
+        steps = self.program.steps
+        repeated: list[Step] = [step for step in walk(steps) if isinstance(step, Do)]
+        lists = [steps, *(body for step in walk(steps) for body in bodies(step))]
+        spans = [each[a : b + 1] for each in lists for a, b in cycles(each).items()]
+        return any(
+            isinstance(step, If)
+            and not self._active.isdisjoint(cone([step.condition]))
+            and any(isinstance(inner, Goto) for inner in walk([step]))
+            for span in (repeated, *spans)
+            for step in walk(span)
+        )
 
 
 def _element(

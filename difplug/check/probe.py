@@ -20,6 +20,8 @@ from difplug.source.units import Unit
 
 # The error that is allowed, in units of rounding at the entry's scale.
 _UNITS_IN_SINGLE, _UNITS = 32, 256
+# In single precision, rounding often makes the user's iteration stop a pass sooner or later.
+_UNITS_IN_SINGLE_ITERATION = 8192
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,9 @@ class Probe:
         self.rank = len(exact.hand.args)
         self.precision: Type = exact.precision
         self.epsilon = float(FORMATS[self.precision.kind].epsilon)
-        units = _UNITS_IN_SINGLE if self.precision.kind == 4 else _UNITS
+        units = _UNITS
+        if self.precision.kind == 4:
+            units = _UNITS_IN_SINGLE_ITERATION if exact.iterates else _UNITS_IN_SINGLE
         self.tolerance = units * self.epsilon if tolerance is None else tolerance
         self.formulas = Formulas(exact.derivative, exact.entry.value)
         positions = exact.program.position

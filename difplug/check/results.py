@@ -116,6 +116,9 @@ class Result:
     def __str__(self) -> str:
         return "\n".join([*self.messages(), self.summary()])
 
+    # pytest shows an object by its repr.
+    __repr__ = __str__
+
 
 class CheckFailed(AssertionError):
     def __init__(self, result: Result) -> None:
