@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks import measure
 
@@ -75,7 +76,7 @@ MEASURES = {"first call, ms": 1e3, "memory, MB": 1 / 1024, "later calls, ms": 1e
 
 
 def costs(card: str, rounds: int) -> list[list[float]]:
-    """For each size, the least of each measure. The sizes take turns, each in a new process."""
+    """For each size, the least of each measure. The sizes take turns, in new processes."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         measure.generate(folder, MODEL, ROUTINE.format(card=card))
@@ -86,11 +87,15 @@ def costs(card: str, rounds: int) -> list[list[float]]:
         def once(size: int) -> list[float]:
             return [*map(float, subprocess.check_output(program, input=b"%d" % size).split())]
 
-        runs = [[once(size) for size in SIZES] for _ in range(rounds)]
+        def turn(size: int) -> list[float]:
+            """Each size gets as much work, or the short runs alone would find the quiet moments."""
+            return [*map(fmean, zip(*(once(size) for _ in range(SIZES[1] // size)), strict=True))]
+
+        runs = [[turn(size) for size in SIZES] for _ in range(rounds)]
     return [[min(each) for each in zip(*size, strict=True)] for size in zip(*runs, strict=True)]
 
 
-def main(rounds: int = 15) -> None:
+def main(rounds: int = 10) -> None:
     print(f"N = {SIZES[0]:,} and {SIZES[1]:,}, and the growth between them\n")
     print(f"| card | {' | '.join(MEASURES)} |\n|{'---|' * (1 + len(MEASURES))}")
     for title, card in CARDS.items():
