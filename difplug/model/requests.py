@@ -140,7 +140,7 @@ def _add_targets(skeleton: Skeleton, request: Request) -> None:
                 f"{written.text} is not {shape}", "declare it, or correct the target"
             )
         symbol = skeleton.symbol(syntax.text)
-        if symbol and symbol.attributes & {"INTENT(IN)", "PARAMETER"}:
+        if symbol and symbol.attributes & {"INTENT(IN)", "PARAMETER"} and card.keyword != "CHK":
             raise written.error(f"{syntax.text} cannot be assigned", "use another target")
         if not (target.type.is_integer if request.is_pattern else target.type.is_real):
             wanted = "an integer" if request.is_pattern else "real"
