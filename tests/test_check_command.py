@@ -62,6 +62,7 @@ def test_agreement_leaves_nothing_behind_but_the_reports(tmp_path):
         ("      CONTINUE", "    1 GOTO 1", ("--timeout", "1"), "time limit of 1 s"),
         ("", "", ("--compiler", "no-such-compiler"), "cannot find the compiler"),
         ("", "", ("--flags", "-fdefault-integer-8"), "difplug cannot follow"),
+        ("", "", ("--flags", "-freal-8-real-16"), "leave it out"),
         ("", "", ("--stdin", "absent"), "absent: No such file"),
         ("", "", ("--start", "1,2"), "the driver's options do not apply"),
     ],
@@ -126,6 +127,29 @@ def test_modules_are_ordered_and_bare_definitions_are_not_compiled(tmp_path):
     }
     status, output = command(tmp_path, files, *files, "--flags=-O2")
     assert status == 0, output
+
+
+def test_the_target_may_be_read_only_and_the_loops_sized_at_run_time(tmp_path):
+    source = """subroutine look(n, x, v)
+  real(8), intent(in) :: x(n), v(*)
+  real(8) g(n)
+!FN,g
+  do i = 1, n - 1
+    g(i) = x(i)*log(x(i+1))
+  end do
+!FNEND
+!CHK v(*)=g(i),i=1,n-1,j=1,n
+end
+real(8) x(90), v(178)
+x = [(i + 1d0, i = 1, 90)]
+v = [(log(x(i+1)), x(i)/x(i+1), i = 1, 89)]
+v(178) = 1
+call look(90, x, v)
+end
+"""
+    status, output = command(tmp_path, {"a.f90": source}, "a.f90", "--flags=-fcheck=all")
+    assert "V(178) is not dG(89)/dX(90)" in output
+    assert (status, "1 entry disagrees: 1 card, 178 comparisons" in output) == (1, True)
 
 
 def test_a_report_does_not_overwrite_a_source(tmp_path):

@@ -2,6 +2,9 @@
 
 import random
 import re
+import shutil
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -99,6 +102,23 @@ end do
 end
 """
     assert_no_alarm(run(tmp_path, files))
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "said"),
+    [
+        ("hand.f", "20.2D0*U2", "20.2*U2", "DF(2) is not dF/dX(2)"),
+        ("data.f", "19192D0", "19193D0", "known f(x0)"),
+    ],
+)
+def test_a_slip_fails_the_demo(tmp_path, file, old, new, said):
+    for folder in (EXAMPLES, EXAMPLES.parent / "site_scons"):
+        shutil.copytree(folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("build"))
+    path = tmp_path / EXAMPLES.name / "colville4" / file
+    path.write_text(path.read_text().replace(old, new))
+    scons = [sys.executable, "-m", "SCons", "-s", "build/hand/colville4.json"]
+    done = subprocess.run(scons, cwd=tmp_path / EXAMPLES.name, capture_output=True, text=True)
+    assert done.returncode and said in done.stderr
 
 
 def mutants(hand, n, generator):

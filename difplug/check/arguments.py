@@ -1,6 +1,5 @@
 """The storage that the driver gives a routine: its arguments, and what it shares with it."""
 
-import random
 from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
@@ -14,13 +13,11 @@ from difplug.errors import DifplugError, refusal
 from difplug.model.skeleton import Skeleton
 from difplug.model.storage import place_of
 from difplug.model.variables import Slot
-from difplug.program.builder import Builder, Vector
+from difplug.program.builder import Builder
 from difplug.program.homes import InCommon, InModule, Named
-from difplug.program.steps import Assign, variables_in
+from difplug.program.steps import variables_in
 from difplug.source import effects
-from difplug.source.cards import RequestCard
 from difplug.source.symbols import Symbol
-from difplug.source.text import Statement
 from difplug.source.units import Unit
 
 # An array that is declared as A(*) or A(1) gets at least this many elements.
@@ -29,45 +26,42 @@ _NEEDS_A_PROGRAM = "write a main program that calls the routine"
 
 
 class Arguments:
-    """`code` sets up all that stays the same from point to point."""
+    """`code` allocates the arguments. `variables` has a place for each coordinate of a point."""
 
     def __init__(self, sources: Instrumented, routine: Unit, driver: Driver) -> None:
         self.sources = sources
         self.routine = routine
         self.code = Builder(Table())
-        self._skeleton = Skeleton(sources.writers, self.code.table, routine)
-        self._given = {self._symbol(name): _listed(each) for name, each in driver.values.items()}
+        self.skeleton = Skeleton(sources.writers, self.code.table, routine)
+        self.given = {self._symbol(name): _listed(each) for name, each in driver.values.items()}
         self._storage: dict[Symbol, Variable] = {}
-        self._slots = dict(self._unknowns())
-        self._size = size_given(driver) or self._size_known()
+        self.slots = dict(self._unknowns())
+        self.size = size_given(driver) or self._size_known()
         self._infer_size()
-        dummies = [self._symbol(name) for name in routine.arguments]
-        self.actual = [self.code.table.whole(self._place(symbol)) for symbol in dummies]
+        self.dummies = [self._symbol(name) for name in routine.arguments]
+        self.actual = [self.code.table.whole(self.place(symbol)) for symbol in self.dummies]
         self.variables = self._elements()
-        self.outputs: list[Variable] = []
-        self.switches: dict[Node, list[Node]] = {}
-        self._initialize(dummies, random.Random(driver.seed))
         self.result = None
         if routine.result:
-            type = self._skeleton.variable(self._symbol(routine.result)).type
+            type = self.skeleton.variable(self._symbol(routine.result)).type
             self.result = self.code.scalar("RESULT", type=type)
 
-    def _refusal(self, message: str, help: str) -> DifplugError:
+    def refusal(self, message: str, help: str) -> DifplugError:
         return refusal(self.routine.position, message, help)
 
     def _symbol(self, name: str) -> Symbol:
         meaning = self.sources.project.lookup(self.routine, name.upper())
         if name == "*" or isinstance(meaning, Unit) or self._is_called(name):
-            raise self._refusal(f"the driver cannot supply {name}", _NEEDS_A_PROGRAM)
+            raise self.refusal(f"the driver cannot supply {name}", _NEEDS_A_PROGRAM)
         if not isinstance(meaning, Symbol):
-            raise self._refusal(
+            raise self.refusal(
                 f"{self.routine.name} has no argument, COMMON or module variable {name}",
                 "correct the name",
             )
         return meaning
 
     def _is_called(self, name: str) -> bool:
-        symbol = self._skeleton.symbol(name)
+        symbol = self.skeleton.symbol(name)
         if not symbol or symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
             return False
         applied = (effects.applied_names(each.span) for each in self.routine.statements)
@@ -93,10 +87,10 @@ class Arguments:
 
     def _declared(self, symbol: Symbol) -> Bounds:
         """The bounds, with the given integers put in."""
-        table, skeleton = self.code.table, self._skeleton
+        table, skeleton = self.code.table, self.skeleton
         known = {
-            skeleton.variable(each): table.integer(max(map(int, self._constants(each))))
-            for each in self._given
+            skeleton.variable(each): table.integer(max(map(int, self.constants(each))))
+            for each in self.given
             if skeleton.variable(each).type.is_integer and not each.dimensions
         }
         return tuple(
@@ -104,8 +98,8 @@ class Arguments:
             for low, high in skeleton.variable(symbol).bounds
         )
 
-    def _constants(self, symbol: Symbol) -> list[Given]:
-        type, values = self._skeleton.variable(symbol).type, self._given[symbol]
+    def constants(self, symbol: Symbol) -> list[Given]:
+        type, values = self.skeleton.variable(symbol).type, self.given[symbol]
         kinds = {"INTEGER": (int,), "REAL": (int, float), "LOGICAL": (bool,), "CHARACTER": (str,)}
         for value in values or [""]:
             is_number = type.is_numeric and not isinstance(value, str)
@@ -113,7 +107,7 @@ class Arguments:
                 2**31 if type.is_integer else 3e38 if type.kind == 4 else 1e308
             )
             if not (isinstance(value, kinds.get(type.base, ())) and fits):
-                raise self._refusal(
+                raise self.refusal(
                     f"{symbol.name} is {type.base}, and cannot be set to '{value}'", "correct --set"
                 )
         return values
@@ -122,38 +116,38 @@ class Arguments:
         """The number of variables by the declarations, or else by N or by the cards."""
         shapes = [
             () if element else Variable("", self.code.table.true.type, self._declared(symbol)).shape
-            for symbol, element in self._slots
+            for symbol, element in self.slots
         ]
         if all(shape is not None and shape != (1,) for shape in shapes):
             return sum(prod(shape or ()) for shape in shapes)
-        if count := next((self._constants(s)[0] for s in self._given if s.name == "N"), None):
+        if count := next((self.constants(s)[0] for s in self.given if s.name == "N"), None):
             return int(count)
         ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
         if ends and all(end.is_constant for end in ends):
             return int(max(end.value for end in ends))
-        raise self._refusal(
+        raise self.refusal(
             "there is no main program, and the number of variables is not known",
             "give --start, --point, or --lower and --upper, or a size as in --set N=3",
         )
 
     def _infer_size(self) -> None:
         """The integer argument that sizes the variables, or is called N, is their number."""
-        if len(self._slots) != 1 or not self._size:
+        if len(self.slots) != 1 or not self.size:
             return
-        ((symbol, _),) = self._slots
+        ((symbol, _),) = self.slots
         ends = [high for _, high in self._declared(symbol) if high and high.op == "load"]
         ends += [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
         name = next((end.value.name for end in ends if end.op == "load"), "N")
         if (
             name in self.routine.arguments
-            and self._skeleton.variable(self._symbol(name)).type.is_integer
+            and self.skeleton.variable(self._symbol(name)).type.is_integer
         ):
-            self._given.setdefault(self._symbol(name), [self._size])
+            self.given.setdefault(self._symbol(name), [self.size])
 
-    def _place(self, symbol: Symbol) -> Variable:
+    def place(self, symbol: Symbol) -> Variable:
         if symbol not in self._storage:
             if not self._is_reachable(symbol):
-                raise self._refusal(
+                raise self.refusal(
                     f"{symbol.name} is local to {symbol.unit.title}", "the driver cannot set it"
                 )
             self._storage[symbol] = (
@@ -162,18 +156,18 @@ class Arguments:
         return self._storage[symbol]
 
     def _argument(self, symbol: Symbol) -> Variable:
-        type, bounds = self._skeleton.variable(symbol).type, list(self._declared(symbol))
-        size = self._size or 1
+        type, bounds = self.skeleton.variable(symbol).type, list(self._declared(symbol))
+        size = self.size or 1
         for place, ((low, high), written) in enumerate(zip(bounds, symbol.dimensions, strict=True)):
             if written.text.endswith(":"):
                 if not self.routine.host or symbol.attributes & {"ALLOCATABLE", "POINTER"}:
-                    raise self._refusal(f"the driver cannot pass {symbol.name}", _NEEDS_A_PROGRAM)
+                    raise self.refusal(f"the driver cannot pass {symbol.name}", _NEEDS_A_PROGRAM)
                 high = low + (self._assumed_extent(symbol, place) - 1)
             elif place == len(bounds) - 1 and (not high or written.text == "1"):
                 high = low + (max(_ROOM, size * size) if not place else max(size, 100))
             if unknown := variables_in([low, high or low]):
                 name = min(variable.name for variable in unknown)
-                raise self._refusal(
+                raise self.refusal(
                     f"the size of {symbol.name} depends on {name}", f"give it, as in --set {name}=3"
                 )
             bounds[place] = (low, high)
@@ -189,15 +183,15 @@ class Arguments:
                 is_own = request.targets[0].args[dimension : dimension + 1] == (each.index,)
                 if is_own and each in request.rows and each.last.is_constant:
                     return int(each.last.value)
-        count = len(self._given.get(symbol, ()))
-        return count if count > 1 and len(symbol.dimensions) == 1 else self._size or 1
+        count = len(self.given.get(symbol, ()))
+        return count if count > 1 and len(symbol.dimensions) == 1 else self.size or 1
 
     def _shared(self, symbol: Symbol) -> Variable:
-        skeleton = self._skeleton
+        skeleton = self.skeleton
         scope = skeleton.scope_of(symbol.unit)
         variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
         if variable.shape is None or "PARAMETER" in symbol.attributes:
-            raise self._refusal(f"the driver cannot set {symbol.name}", _NEEDS_A_PROGRAM)
+            raise self.refusal(f"the driver cannot set {symbol.name}", _NEEDS_A_PROGRAM)
         variable.home = InModule(symbol.unit.name, symbol.name)
         if symbol.common is not None:
             last = self.sources.project.declarations(symbol.unit).commons[symbol.common][-1]
@@ -205,108 +199,30 @@ class Arguments:
             variable.home = InCommon(symbol.common, start, size)
         return variable
 
-    def _cells(self, variable: Variable) -> Iterator[Node]:
-        table = self.code.table
-        ranges = [range(low.value, high.value + 1) for low, high in variable.bounds if high]
-        for backwards in product(*reversed(ranges)):
-            yield table.load(variable, [*map(table.integer, reversed(backwards))])
-
     def _elements(self) -> list[Node]:
         """A place for each coordinate of a point. The last array may be longer than is used."""
-        table, size = self.code.table, self._size or 0
+        table, size = self.code.table, self.size or 0
         places: list[Node] = []
-        for symbol, element in self._slots:
-            variable = self._place(symbol)
-            cells = [table.load(variable, [*map(table.integer, element)])] if element else None
+        for symbol, element in self.slots:
+            variable = self.place(symbol)
+            named = [table.load(variable, [*map(table.integer, element)])] if element else None
             room = max(1, size - len(places))
             places += [
-                cell for cell, _ in zip(cells or self._cells(variable), range(room), strict=False)
+                cell for cell, _ in zip(named or cells(table, variable), range(room), strict=False)
             ]
         if len(places) != size:
-            raise self._refusal(
+            raise self.refusal(
                 f"{self.routine.name} takes {len(places)} variable(s), not {size}",
                 "give one number for each",
             )
         return places
 
-    def set_point(self, point: Vector) -> None:
-        if len(self._slots) == 1 and len((first := self.variables[0]).args) == 1:
-            with self.code.loop(0, len(self.variables) - 1) as offset:
-                cell = self.code.table.load(first.value, [first.args[0] + offset])
-                self.code.set(cell, point[offset + 1])
-            return
-        for number, cell in enumerate(self.variables, 1):
-            self.code.set(cell, point[number])
 
-    def fill(self, variable: Variable, values: Sequence[Node]) -> None:
-        """One value fills it all."""
-        if len(values) == 1:
-            self.code.add(Assign(self.code.table.whole(variable), values[0].to(variable.type)))
-            return
-        if len(values) > prod(variable.shape or ()):
-            raise self._refusal(f"{variable.name} is too small for its values", "correct --set")
-        for cell, value in zip(self._cells(variable), values, strict=False):
-            self.code.set(cell, value)
-
-    def _node(self, value: Given, variable: Variable) -> Node:
-        table = self.code.table
-        return (
-            table.string(value) if isinstance(value, str) else table.constant(value, variable.type)
-        )
-
-    def _initialize(self, dummies: list[Symbol], generator: random.Random) -> None:
-        unknowns = {symbol for symbol, _ in self._slots}
-        for symbol in dict.fromkeys([*dummies, *self._given]):
-            variable = self._place(symbol)
-            if symbol in self._given:
-                values = [self._node(value, variable) for value in self._constants(symbol)]
-                if variable.bounds:
-                    self.fill(variable, values)
-                else:
-                    self.switches[self.code.table.load(variable)] = values
-            elif symbol in self.sources.holders and variable.type.is_real:
-                self.outputs.append(variable)
-            elif symbol in unknowns or not self._is_input(symbol):
-                is_text = variable.type.base == "CHARACTER"
-                self.fill(variable, [self._node("" if is_text else 0, variable)])
-            elif variable.type.is_real:
-                self._make_up(symbol, variable, generator)
-            else:
-                raise self._refusal(
-                    f"there is no main program to give {symbol.name} a value",
-                    f"give it with --set {symbol.name}=VALUE",
-                )
-
-    def _make_up(self, symbol: Symbol, variable: Variable, generator: random.Random) -> None:
-        """Zeros would hide the terms that a parameter multiplies."""
-        count = min(prod(variable.shape or ()), max(100, self._size or 0))
-        values = [round(generator.uniform(0.5, 1.5), 3) for _ in range(count)]
-        self.fill(variable, [self._node(value, variable) for value in values[:1] or [0]])
-        self.fill(variable, [self._node(value, variable) for value in values])
-        shown = ",".join(map(str, values[:4])) + ",..." * (count > 4)
-        self.sources.project.report.warn(
-            self.routine.position,
-            f"nothing gives {symbol.name} a value, so the driver uses {shown}",
-            f"choose your own with --set {symbol.name}=VALUE",
-        )
-
-    def _is_input(self, symbol: Symbol) -> bool:
-        """Whether the routine's first use of it may be to read it."""
-        name = symbol.name
-        if "INTENT(OUT)" in symbol.attributes:
-            return False
-        for item in self.routine.body:
-            if isinstance(item, RequestCard) and name in item.statement.span.names():
-                return True
-            if isinstance(item, Statement) and name in effects.mentioned(item.span):
-                sides = item.span.guarded().assignment()
-                if sides:
-                    return item.span.names().count(name) > (sides[0].take_name()[0] == name)
-                return item not in self.sources.writers.of(self.routine, name)
-        # The definition may read it, under the same name.
-        return self._skeleton.variable(symbol).type.is_real and any(
-            name in probe.names for probe in self.sources.probes
-        )
+def cells(table: Table, variable: Variable) -> Iterator[Node]:
+    """The elements in storage order."""
+    ranges = [range(low.value, high.value + 1) for low, high in variable.bounds if high]
+    for backwards in product(*reversed(ranges)):
+        yield table.load(variable, [*map(table.integer, reversed(backwards))])
 
 
 def _listed(value: Given | Sequence[Given]) -> list[Given]:

@@ -1,5 +1,6 @@
 """The statements that assign a hand-coded entry, told from the text."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from difplug.errors import Position
@@ -37,9 +38,11 @@ class Culprits:
         """Those that name the element, if any do; else those that may reach it."""
         for stretch in self.stretches:
             fits = {s: fit for s, spans in stretch if (fit := _fit(spans, subscripts))}
-            best = [s.position for s, fit in fits.items() if fit == max(fits.values())]
+            best = [s for s, fit in fits.items() if fit == max(fits.values())]
+            if best and all(map(_updates, best)) and len(fits) <= _MOST_SHOWN:
+                best = list(fits)
             if best:
-                return tuple(best) if len(best) <= _MOST_SHOWN else ()
+                return tuple(s.position for s in best) if len(best) <= _MOST_SHOWN else ()
         return ()
 
     def _in(
@@ -68,10 +71,21 @@ class Culprits:
                 yield from self._in(unit, unit.statements, symbol.name, True)
 
 
+def _updates(statement: Statement) -> bool:
+    sides = statement.span.guarded().assignment()
+    return bool(sides and sides[0].text in sides[1].text)
+
+
+def _reaches(written: str, subscript: int) -> bool:
+    section = re.fullmatch(r"(\d+)(?::(\d+))?", written)
+    return not section or int(section[1]) <= subscript <= int(section[2] or section[1])
+
+
 def _fit(written: list[Span] | None, subscripts: Sequence[int]) -> int:
     """0 for another element; otherwise the higher, the more surely it is this one."""
     if written is None or len(written) != len(subscripts):
         return 1
-    pairs = zip((span.text for span in written), subscripts, strict=True)
-    matches = [int(text) == subscript for text, subscript in pairs if text.isdecimal()]
-    return (3 if len(matches) == len(subscripts) else 2) if all(matches) else 0
+    texts = [span.text for span in written]
+    if not all(map(_reaches, texts, subscripts)):
+        return 0
+    return 3 if all(map(str.isdecimal, texts)) else 2

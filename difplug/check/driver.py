@@ -10,6 +10,7 @@ from difplug.calculus.nodes import Node
 from difplug.calculus.types import DOUBLE
 from difplug.check import runtime
 from difplug.check.arguments import Arguments
+from difplug.check.inputs import Inputs
 from difplug.check.instrument import Instrumented
 from difplug.check.points import points_of
 from difplug.check.settings import Driver, Settings
@@ -41,7 +42,7 @@ def add_driver(sources: Instrumented, settings: Settings, folder: Path) -> None:
     points = points_of(driver, len(arguments.variables)) if arguments.variables else [[]]
     numbers = list(chain.from_iterable(points))
     (folder / "points").write_bytes(struct.pack(f"{len(numbers)}d", *numbers))
-    _call_at_each(len(points), arguments)
+    _call_at_each(len(points), arguments, Inputs(arguments, driver.seed))
 
     path = folder / "driver.f90"
     path.write_text(_EMPTY_PROGRAM)
@@ -90,18 +91,18 @@ def _routine(sources: Instrumented, name: str | None) -> Unit:
     return leading[0]
 
 
-def _call_at_each(count: int, arguments: Arguments) -> None:
+def _call_at_each(count: int, arguments: Arguments, inputs: Inputs) -> None:
     code, routine = arguments.code, arguments.routine
     size = code.table.integer(len(arguments.variables))
     point = code.vector("POINT", DOUBLE, size)
     with code.loop(1, count), ExitStack() as nest:
         with code.loop(1, size) as place:
             runtime.call(code, "READ", point[place])
-        for output in arguments.outputs:
-            arguments.fill(output, [runtime.unset(code)])
-        for switch, values in arguments.switches.items():
+        for output in inputs.outputs:
+            inputs.fill(output, [runtime.unset(code)])
+        for switch, values in inputs.switches.items():
             nest.enter_context(_each(code, switch, values))
-        arguments.set_point(point)
+        inputs.set_point(point)
         module = routine.host.name if routine.host else ""
         code.add(Call(routine.name, module, arguments.actual, [], arguments.result))
 

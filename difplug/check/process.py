@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import signal
 import subprocess
 import sys
@@ -93,7 +94,9 @@ def _wait(process: subprocess.Popen[bytes], timeout: float | None) -> bool:
         process.wait(timeout)
         return True
     except subprocess.TimeoutExpired:
-        # On this signal gfortran's library prints where the program is.
+        # On this signal gfortran's library prints where the program is. No core is wanted.
+        with suppress(AttributeError, OSError):
+            resource.prlimit(process.pid, resource.RLIMIT_CORE, (0, 0))
         process.send_signal(signal.SIGXCPU)
         with suppress(subprocess.TimeoutExpired):
             process.wait(_GRACE_SECONDS)

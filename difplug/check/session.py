@@ -72,6 +72,10 @@ def _check(
     given = replace(given, flags=[flag for flag in given.flags if not flag.startswith(_DROPPED)])
     options = replace(given.options, compiler=shlex.join(given.compiler))
     options = options_from_flags(given.flags, options)
+    if flag := next((f for f in options.kind_flags if f.startswith("-freal-8")), None):
+        raise refusal(
+            None, f"under {flag} the cards cannot pass on double-precision values", "leave it out"
+        )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         build = Build(given, folder, pool)
         project = Project.read(filter(is_fortran, given.sources), options, report)

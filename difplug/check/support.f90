@@ -242,7 +242,7 @@ contains
     end associate
     passes = passes + 1
     if (any(pass%is_new) .or. (any(pass%is_sample) .and. logged < log_room)) call write_sample(pass)
-    if (iand(passes, min(passes - 1, 16383_long)) == 0 .or. cards(card)%passes == 1) &
+    if (iand(passes, min(passes - 1, 65535_long)) == 0 .or. cards(card)%passes == 1) &
       call write_totals()
   end subroutine
 
