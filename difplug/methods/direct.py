@@ -38,7 +38,7 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
             rows, forward.partials([row.value for row in rows], order), strict=True
         ):
             row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
-        if optimize and not requests[0].sparse:
+        if optimize and not requests[0].is_pattern:
             nest(program, rows, order)
     _share_powers([row for _, rows in rest for row in rows if not requests[0].is_pattern])
     stores: list[Store] = []

@@ -134,17 +134,17 @@ def nest(program: Program, rows: list[Row], order: int) -> None:
     if not 0 < _size(_factor_counts(found.values(), expansion), order) <= _MOST_NESTED:
         return
     one = rows[0].value.table.constant(1, DOUBLE)
-    restated = {
-        row: {
-            key: nested(partial, expansion, one)
-            for key, partial in sorted(expansion.partials(polynomial, order).items())
+    restated = {}
+    for row, polynomial in found.items():
+        partials = expansion.partials(polynomial, order)
+        # The keys stay as they are: they are a sparse card's pattern.
+        restated[row] = {
+            key: nested(partials.get(key, {}), expansion, one) for key in sorted(row.partials)
         }
-        for row, polynomial in found.items()
-    }
     before = _operations(node for row in rows for node in row.partials.values())
     if _operations(n for row in rows for n in restated.get(row, row.partials).values()) < before:
-        for row, partials in restated.items():
-            row.partials = partials
+        for row in restated:
+            row.partials = restated[row]
 
 
 def _operations(roots: Iterable[Node]) -> int:
