@@ -12,6 +12,7 @@ from benchmarks import contenders, report, workloads
 # The parts that set difplug against its peers, and that share the tables and the plot.
 COMPARED: dict[str, Callable[[], Iterable[workloads.Workload]]] = {
     "polynomials": lambda: (workloads.polynomials(f"polynomials, seed {s}", s) for s in (1, 2, 3)),
+    "zero": lambda: [workloads.at_a_zero()],
     "tenfold": lambda: [workloads.polynomials("polynomials, tenfold", 1, functions=500)],
     "surface": lambda: [workloads.surface()],
     "kinetics": lambda: [workloads.kinetics()],

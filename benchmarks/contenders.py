@@ -129,6 +129,8 @@ def _build(workload: Workload, name: str, folder: Path) -> Result:
 def _points(workload: Workload, work: Path) -> ctypes.Array[ctypes.c_double]:
     rng, size = random.Random(1), workload.n * _POINTS
     points = (ctypes.c_double * size)(*(rng.uniform(0.5, 1.5) for _ in range(size)))
+    if workload.has_zero:
+        points[:: workload.n] = [0.0] * _POINTS
     if example := workload.example:
         source = work / "points.f90"
         source.write_text(_EXAMPLE_POINTS.format(n=workload.n, name=example.name, points=_POINTS))

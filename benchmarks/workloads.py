@@ -4,7 +4,7 @@ import random
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -39,6 +39,8 @@ class Workload:
     function: str = "MODEL"
     is_straight: bool = True
     example: Path | None = None
+    # Whether X(1) is zero at every point.
+    has_zero: bool = field(default=False, repr=False)
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -94,6 +96,12 @@ def polynomials(name: str, seed: int, functions: int = 50, terms: int = 20) -> W
     rng = random.Random(seed)
     body = (_defined(f"G({i})", _random_terms(rng, terms)) for i in range(1, functions + 1))
     return Workload(name, _model(15, functions, body), 15, functions, False)
+
+
+def at_a_zero() -> Workload:
+    """With no negative exponents, and at points that the guard sends to the safe path."""
+    usual = polynomials("polynomials, a zero in X", 1)
+    return replace(usual, model=usual.model.replace("**(-", "**( "), has_zero=True)
 
 
 def kinetics(species: int = 75, reactions: int = 200) -> Workload:
