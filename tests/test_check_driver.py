@@ -71,6 +71,12 @@ def test_sizes_are_inferred_or_asked_for(tmp_path):
     assert status == 2 and "number of variables is not known" in output
 
 
+def test_a_size_that_the_routine_may_change_still_sizes_its_arrays(tmp_path):
+    files = {"a.f": CHAIN.replace("IERR = 0", "IERR = 0\n      IF (N .LT. 0) N = 0")}
+    status, output = command(tmp_path, files, "a.f", "--point", "1,2,3", *SIZES)
+    assert status == 0 and "6 comparisons" in output, output
+
+
 def test_seeded_points_repeat_and_keep_to_the_bounds(tmp_path):
     def point(seed):
         values = {"M": 2, "LDFJAC": 2, "C": 2.5}

@@ -95,8 +95,18 @@ class Arguments:
         }
         return tuple(
             (table.substitute([low], known)[0], high and table.substitute([high], known)[0])
-            for low, high in skeleton.variable(symbol).bounds
+            for low, high in self._written(symbol)
         )
+
+    def _written(self, symbol: Symbol) -> Iterator[tuple[Node, Node | None]]:
+        """The bounds in terms of the arguments, even those that the routine goes on to change."""
+        scope = self.skeleton.scope_of(symbol.unit)
+        for dimension in symbol.dimensions:
+            *low, high = (
+                scope.scalar(scope.parse(end), "INTEGER") if end and end.text != "*" else None
+                for end in dimension.split(":")
+            )
+            yield next(filter(None, low), self.code.table.integer(1)), high
 
     def constants(self, symbol: Symbol) -> list[Given]:
         type, values = self.skeleton.variable(symbol).type, self.given[symbol]

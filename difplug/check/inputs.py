@@ -100,7 +100,9 @@ class Inputs:
                 sides = item.span.guarded().assignment()
                 if sides:
                     return item.span.names().count(name) > (sides[0].take_name()[0] == name)
-                return item not in self.sources.writers.of(self.routine, name)
+                writers = self.sources.writers
+                is_known = all(call.unit for call in writers.calls(self.routine, item))
+                return not (is_known and item in writers.of(self.routine, name))
         # The definition may read it, under the same name.
         return self.arguments.skeleton.variable(symbol).type.is_real and any(
             name in probe.names for probe in self.sources.probes
