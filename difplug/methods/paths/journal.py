@@ -6,13 +6,9 @@ A copy would cost the whole array at each branch. This costs only what was store
 from dataclasses import replace
 
 from difplug.calculus.nodes import Node, Variable
-from difplug.calculus.types import INTEGER, Type
+from difplug.calculus.types import INTEGER
 from difplug.program.builder import Builder, Vector
 from difplug.program.steps import Allocate, Block, Step, Store
-
-
-def growing(code: Builder, name: str, type: Type = INTEGER) -> Vector:
-    return Vector(code.table, code.array(name, type, ((code.table.integer(1), None),)))
 
 
 class Journal:
@@ -22,9 +18,11 @@ class Journal:
         # The entries up to this one are about an array that has been allocated anew since.
         self.void = setup.scalar("VOID", 0)
         # For each entry: the element, what it held, and its entry before.
-        self.subscripts = [growing(setup, "WHERE") for _ in array.bounds]
-        self.old = growing(setup, "OLD", array.type)
-        self.previous = growing(setup, "PRIOR")
+        self.subscripts = [setup.stack("WHERE") for _ in array.bounds]
+        # Not a stack, since the array that a tape keeps beside it must grow too.
+        unbounded = ((setup.table.integer(1), None),)
+        self.old = Vector(setup.table, setup.array("OLD", array.type, unbounded))
+        self.previous = setup.stack("PRIOR")
         self.latest = Variable("LATEST", INTEGER, array.bounds)
 
     def allocated(self, step: Allocate) -> list[Step]:
@@ -32,8 +30,8 @@ class Journal:
         twin = replace(step, array=table.whole(self.latest), fill=table.integer(0))
         return [twin, Block([Store(self.void, self.count)])]
 
-    def entry(self, store: Store) -> Block:
-        """What must run before the store."""
+    def log(self, code: Builder, store: Store) -> None:
+        """This must come before the store."""
         element, at = store.target, self.count + 1
         latest = element.table.load(self.latest, element.args)
         places = (subscripts[at] for subscripts in self.subscripts)
@@ -44,7 +42,8 @@ class Journal:
             (latest, at),
             (self.count, at),
         ]
-        return Block([Store(target, value, origin=store.origin) for target, value in pairs])
+        code.reserve(at, *self.subscripts, self.previous)
+        code.add(Block([Store(target, value, origin=store.origin) for target, value in pairs]))
 
     def replay(self, code: Builder, times: Vector, paths: Node, on: Node, either: Node) -> None:
         """Let each element stand for what it held at any of the `times`, and now if `on`."""
@@ -59,7 +58,7 @@ class Journal:
             is_first = self.previous[at].apply("le", times[1])
             is_stale = code.scalar("STALE", is_first & ~on & latest.apply("gt", times[paths]))
             with code.when(is_first):
-                code.add(self.entry(Store(element, element)))
+                self.log(code, Store(element, element))
             with code.when(is_stale) as branch:
                 code.add(Block([Store(element, self.old[at])]))
             branch.otherwise = [Block([Store(element, either.choose(element, self.old[at]))])]

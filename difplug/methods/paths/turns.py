@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from difplug.calculus.nodes import Node
 from difplug.calculus.table import Table
-from difplug.methods.paths.journal import Journal, growing
+from difplug.calculus.types import INTEGER
+from difplug.methods.paths.journal import Journal
 from difplug.methods.paths.waits import Wait, Waits
 from difplug.program.builder import Builder
 from difplug.program.steps import Allocate, Block, Do, Goto, Halt, If, Label, Step, Store, walk
@@ -28,7 +29,11 @@ class Turns:
             for array in dict.fromkeys(arrays)
             if array in waits.active
         }
-        self.rooms = {s: _Room(self, waits.labels.get(s)) for s in walk(steps) if type(s) is Label}
+        self.rooms = {
+            s: _Room(self, waits.labels.get(s), holds_many=True)
+            for s in walk(steps)
+            if isinstance(s, Label)
+        }
         self._list(steps)
         self.steps = [*self.setup.steps, *self.code.steps]
 
@@ -63,7 +68,7 @@ class Turns:
                 code.add(*self.journals[step.array.value].allocated(step))
             for store in step.stores if isinstance(step, Block) else ():
                 if store.target.value in self.journals:
-                    code.add(self.journals[store.target.value].entry(store))
+                    self.journals[store.target.value].log(code, store)
             code.add(step)
 
     def _apart(self, steps: list[Step]) -> list[Step]:
@@ -73,7 +78,7 @@ class Turns:
 
     def _both_sides(self, step: If) -> None:
         code = self.code
-        second, end = (_Room(self, wait) for wait in self.waits.branches[step])
+        second, end = (_Room(self, wait, holds_many=False) for wait in self.waits.branches[step])
         with code.when(self.waits.may_be(step.condition, False)):
             second.park()
         with code.when(self.waits.may_be(step.condition, True)):
@@ -94,8 +99,9 @@ def _has_jumps(step: Step) -> bool:
 class _Room:
     """Where paths wait, with what they need. Without a `wait`, nothing runs in the meantime."""
 
-    def __init__(self, turns: Turns, wait: Wait | None) -> None:
+    def __init__(self, turns: Turns, wait: Wait | None, holds_many: bool) -> None:
         self.turns = turns
+        self.holds_many = holds_many
         setup, waits = turns.setup, turns.waits
         self.paths = setup.scalar("PATHS", 0)
         clobbered = wait.clobbered if wait else {}
@@ -106,15 +112,20 @@ class _Room:
         }
         # For each array, how long its journal was when each of the paths came.
         self.times = {
-            turns.journals[variable]: growing(setup, "CAME")
+            turns.journals[variable]: setup.stack("CAME")
+            if holds_many
+            else setup.vector("CAME", INTEGER, turns.table.integer(2))
             for variable in clobbered
             if variable in turns.journals
         }
 
     def park(self) -> None:
         code = self.turns.code
-        self._gather(self.paths.apply("gt", 0), {c: load for load, c in self.copies.items()})
+        is_held = self.paths.apply("gt", 0) if self.holds_many else code.table.false
+        self._gather(is_held, {copy: load for load, copy in self.copies.items()})
         code.set(self.paths, self.paths + 1)
+        if self.holds_many and self.times:
+            code.reserve(self.paths + 1, *self.times.values())
         for journal, times in self.times.items():
             code.set(times[self.paths], journal.count)
 
@@ -132,4 +143,5 @@ class _Room:
         either = self.turns.either
         joined = [Store(to, either.choose(to, new)) for to, new in sources.items()]
         fresh = [Store(to, new) for to, new in sources.items()]
-        self.turns.code.add(If(is_held, [Block(joined)], [Block(fresh)]))
+        choice = If(is_held, [Block(joined)], [Block(fresh)])
+        self.turns.code.add(Block(fresh) if is_held.equals(False) else choice)
