@@ -17,6 +17,18 @@ SUITE = Suite(
         above("clamp", "IF (X(1).LT.0) X(1)=0.25D0", "LOG(X(1))*X(2)"),
         above("scaling", "T=X(1); DO 1 I=1,N; 1 X(I)=X(I)*T", "X(1)*X(N)"),
         above("fixed-variable", "X(2)=3", "X(1)**2*X(2)"),
+        above("variable-pinned-to-an-input", "IF (N.EQ.4) X(3)=P", "X(1)*X(3)**2", "DATA P/2/"),
+        Model(
+            "jump-to-the-first-statement",
+            "T=X(1)**2; K=0; GO TO (1,2),M+1; 1 RETURN; CFN,F; 2 T=T*X(2); K=K+1; "
+            "IF (K.LT.3) GO TO 2; F=T; CFNEND",
+            POINTS,
+        ),
+        Model(
+            "data-with-some-elements-assigned",
+            "DIMENSION C(3); DATA C(1),C(2)/1,2/; CFN,F; C(3)=X(1)**2; F=SUM(C*X(:3)); CFNEND",
+            POINTS,
+        ),
         above("loop", "S=0; DO 1 I=1,N; W(I)=S; 1 S=S+X(I)**2", "S*W(2)", "DIMENSION W(N)"),
         above("early-exit", "IF (N.LT.1) RETURN; T=X(1); IF (T.LT.0) GO TO 2; T=T*T; 2 U=T", "U*T"),
         above(
@@ -88,6 +100,32 @@ KEPT = {
         GRADIENT,
         [12, 0, 0],
     ),
+    "first-call-fills-common": Program(
+        routine(
+            "COMMON /B/ C; DATA K/0/; CFN,F; IF (K.EQ.0) THEN; C=4; K=1; END IF; F=C*X(1); CFNEND"
+        ),
+        GRADIENT,
+        [4, 0, 0],
+    ),
+    "first-call-without-save": Program(
+        routine("DATA K/0/; IF (K.EQ.1) GO TO 5; K=1; C=4; 5 CONTINUE; CFN,F; F=C*X(1); C"),
+        GRADIENT,
+        [4, 0, 0],
+    ),
+    "definition-has-run-before-the-request": Program(
+        fixed("BLOCK DATA; END"),
+        main_program(f"C=1; CFN,F; F=0; DO 1 I=1,3; F=F+C*X(I); 1 C=C/2; CFNEND; {ASK}"),
+        [1, 0.5, 0.25],
+    ),
+    "definition-and-request-under-entries": Program(
+        routine("RETURN; ENTRY VALUE(X,F); T=X(2)**2; CFN,F; F=T*X(1); C"),
+        fixed(unit("SUBROUTINE S", "DIMENSION X(3),D(3); ENTRY S2(X,D); CDIF  D(J)=F,J=1,3"))
+        + main_program("CALL S2(X,D); PRINT *,D"),
+        [9, 12, 0],
+    ),
+    "clock-is-left-out": Program(
+        routine("CFN,F; CALL CPU_TIME(T); F=X(1)**2; CFNEND"), GRADIENT, [4, 0, 0]
+    ),
     "count-of-calls": Program(
         routine("COMMON /C/ NF; DATA MF/0/; CFN,F; NF=NF+1; MF=MF+1; F=X(1)**2; CFNEND"),
         GRADIENT,
@@ -132,9 +170,7 @@ def files(model, skeleton=GRADIENT):
 SHARED = routine("COMMON /B/ C; CFN,F; F=C*X(1) !HERE; C")
 REFUSED = {
     "cached-by-another-mode": files(
-        routine(
-            "SAVE T; CFN,F,MODE=2; IF (MODE.EQ.1) T=X(1)**2; F=T+X(2) !HERE; CFNEND", MODES
-        )
+        routine("SAVE T; CFN,F,MODE=2; IF (MODE.EQ.1) T=X(1)**2; F=T+X(2) !HERE; CFNEND", MODES)
     ),
     "cached-while-a-flag-is-off": files(
         routine(
@@ -144,6 +180,41 @@ REFUSED = {
     ),
     "cached-by-another-routine": files(
         SHARED + routine("COMMON /B/ Q; Q=X(2)**2 !HERE", "SUBROUTINE OTHER(X,G)")
+    ),
+    "cached-under-other-names": files(
+        SHARED
+        + routine("CALL RATES(Y(3)) !HERE; CALL MODEL(Y,F,G)", "SUBROUTINE RHS(Y,F,G)").replace(
+            "X(3)", "Y(3)"
+        )
+        + fixed(unit("SUBROUTINE RATES(T)", "COMMON /B/ Q; Q=EXP(T)"))
+    ),
+    "cached-in-two-steps": files(
+        SHARED
+        + fixed(unit("SUBROUTINE SECOND", "COMMON /B/ Q /E/ R; Q=2*R !HERE"))
+        + routine("COMMON /E/ R; R=X(2)**2", "SUBROUTINE FIRST(X,G)")
+    ),
+    "changed-by-a-namelist": files(
+        routine("NAMELIST /IN/ C; C=1; READ (5,IN) !HERE; CFN,F; F=C*X(1); C")
+    ),
+    "changed-in-an-output-list": files(
+        routine("CFN,F; T=X(1); PRINT *,UP(T) !HERE; F=T; CFNEND")
+        + fixed(unit("FUNCTION UP(T)", "T=T*T; UP=T"))
+    ),
+    "common-set-by-a-function-without-source": files(
+        routine("COMMON /B/ C; Z=PREP(X) !HERE; CFN,F; F=C*X(1); C")
+    ),
+    "array-laid-over-common-scalars": files(
+        routine("COMMON /B/ U,V; CFN,F; U=X(1); V=X(2); F=BOTH(U); CFNEND")
+        + fixed(unit("FUNCTION BOTH(T)", "DIMENSION T(2); BOTH=T(1)*T(2) !HERE"))
+    ),
+    "assigned-in-a-later-branch": files(
+        routine("IF (X(1).GT.0) THEN; CFN,F; F=X(1); ELSE; F=X(2) !HERE; END IF")
+    ),
+    "variables-scaled-before-the-request": files(
+        fixed("BLOCK DATA; END"), main_program(f"CFN,F; X=2*X !HERE; F=X(1)**2; CFNEND; {ASK}")
+    ),
+    "constant-named-like-the-common-block": files(
+        SHARED.replace(" !HERE", ""), main_program(ASK, "PARAMETER (B=1) !HERE")
     ),
     "computed-in-the-skeleton": files(
         routine("CFN,F; F=C*X(1) !HERE; C", "SUBROUTINE M(X,F,G,C)"),
@@ -184,8 +255,28 @@ def test_refused(case, tmp_path):
     assert_refused(generate(tmp_path, case), case)
 
 
-def test_a_call_without_source_in_the_skeleton_draws_a_warning(tmp_path):
-    model = routine("CFN,F; F=C*X(1); C", "SUBROUTINE M(X,F,G,C)")
-    outcome = generate(tmp_path, files(model, main_program(f"CALL SETUP(X,C); {ASK}")))
+WARNED = {
+    "call-without-source-in-the-skeleton": (
+        routine("CFN,F; F=C*X(1); C", "SUBROUTINE M(X,F,G,C)"),
+        f"CALL SETUP(X,C); {ASK}",
+        "C is taken for a constant",
+    ),
+    "local-that-cannot-be-followed": (
+        routine("READ *,C; CFN,F; F=C*X(1); C"),
+        f"C=1; {ASK}",
+        "difplug cannot follow how C is set",
+    ),
+    "value-of-an-earlier-branch": (
+        routine("F=X(2); IF (X(1).GT.1) RETURN; CFN,F; F=X(1); C"),
+        ASK,
+        "the routine can end with this value",
+    ),
+}
+
+
+@table(WARNED)
+def test_warning(case, tmp_path):
+    model, body, warning = case
+    outcome = generate(tmp_path, files(model, main_program(body)))
     assert outcome.status == 0
-    assert "warning: C is taken for a constant" in outcome.messages
+    assert f"warning: {warning}" in outcome.messages

@@ -40,6 +40,14 @@ MODELS = [
     ),
     f("allocated-by-assignment", "W=X(2:)**2; F=SUM(W)*W(1)", "ALLOCATABLE W(:)"),
     Model(
+        "elemental-subroutine",
+        """CFN,G; G=X; CALL GROW(G(2:),X(1)); CFNEND; CONTAINS
+           ELEMENTAL SUBROUTINE GROW(T,S); INTENT(INOUT) T; INTENT(IN) S; T=T*T*S
+           END SUBROUTINE""",
+        POINTS,
+        "N",
+    ),
+    Model(
         "optional-keyword-and-elemental",
         """CFN,F; F=SUM(SQ(X))*PICK(X(1))+PICK(B=X(2),A=X(3))*SUM(TWICE(X(2:)))
            CFNEND; CONTAINS
@@ -67,7 +75,8 @@ KIT = """MODULE KIT; USE ISO_FORTRAN_ENV,ONLY: WP=>REAL64; IMPLICIT NONE
     CONTAINS
     FUNCTION CUBE0(T); REAL(WP) T,CUBE0; CUBE0=T**3; END FUNCTION
     FUNCTION CUBE1(V); REAL(WP) V(:),CUBE1; CUBE1=SUM(V)**3; END FUNCTION
-    SUBROUTINE APPLY(L,V,R); TYPE(LAW) L; REAL(WP) V(:),R; L%A=L%A*V(1); R=L%A*L%B(2); END SUBROUTINE
+    SUBROUTINE APPLY(L,V,R); TYPE(LAW) L; REAL(WP) V(:),R; L%A=L%A*V(1); R=L%A*L%B(2)
+    END SUBROUTINE
     END MODULE"""
 
 
@@ -115,6 +124,29 @@ MODULES = {
         routine(
             "REAL*8,TARGET :: T; REAL*8,POINTER :: Q; T=1; Q=>T; Q=4 !EITHER; CFN,F; F=T*X(1); C"
         ),
+        GRADIENT,
+        [4, 0, 0],
+        may_refuse=True,
+    ),
+    "allocatable-module-work-array": Program(
+        using_kit("TABLE(:)=X; F=SUM(TABLE**2)"),
+        main_program(f"ALLOCATE(T(0:2)); {ASK}", "USE KIT,ONLY: T=>TABLE"),
+        [4, 6, 10],
+    ),
+    "private-variable-changed-deep-inside": Program(
+        fixed("""MODULE DEEP; REAL*8,PRIVATE :: C=1; CONTAINS
+            SUBROUTINE M(X,F); REAL*8 X(3),F; CFN,F; F=C*X(1) !HERE; C; END SUBROUTINE
+            SUBROUTINE FILL; CALL SET; CONTAINS; SUBROUTINE SET; C=4; END SUBROUTINE
+            END SUBROUTINE; END MODULE"""),
+        main_program(f"CALL FILL; {ASK}", "USE DEEP"),
+        [4, 0, 0],
+        may_refuse=True,
+    ),
+    "procedure-of-a-structure-above": Program(
+        fixed("""MODULE BOUND; TYPE S; CONTAINS; PROCEDURE,NOPASS :: GET; END TYPE; CONTAINS
+            SUBROUTINE GET(T); REAL*8 T; T=4; END SUBROUTINE
+            SUBROUTINE M(X,F); REAL*8 X(3),F,T; TYPE(S) C; T=1; CALL C%GET(T) !HERE
+            CFN,F; F=T*X(1); C; END SUBROUTINE; END MODULE"""),
         GRADIENT,
         [4, 0, 0],
         may_refuse=True,

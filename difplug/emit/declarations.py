@@ -8,8 +8,11 @@ from difplug.calculus.nodes import Bounds, Variable
 from difplug.calculus.types import INTEGER, Type
 from difplug.emit.formula import literal, type_name
 from difplug.emit.names import Names
+from difplug.errors import refusal
 from difplug.program.homes import InCommon, InModule, Missing, Named
+from difplug.source.effects import mentioned
 from difplug.source.project import Project
+from difplug.source.symbols import Symbol
 from difplug.source.units import Unit
 
 _NAMES_TO_A_STATEMENT = 24
@@ -83,9 +86,20 @@ class Declarations:
         if any(scope.unit.name == module for scope in self.project.scopes(self.unit)):
             return name
         if (module, name) not in self._known:
+            self._check_free(module, "module")
             self._known[module, name] = self.names.fresh(name)
             self.uses.append(f"USE {module}, ONLY: {self._known[module, name]}=>{name}")
         return self._known[module, name]
+
+    def _check_free(self, name: str, kind: str) -> None:
+        """A COMMON block may have the name of a variable, but not that of a constant."""
+        symbol = self.project.declarations(self.unit).symbols.get(name)
+        if kind == "module" and any(name in mentioned(s.span) for s in self.unit.statements):
+            symbol = symbol or Symbol(name, self.unit)
+        if symbol and (kind == "module" or "PARAMETER" in symbol.attributes):
+            raise refusal(
+                symbol.position, f"the model's {kind} {name} has this name too", "rename it here"
+            )
 
     def _table(self, variable: Variable) -> str:
         values = tuple(literal(value) for value in variable.values or () if value)
@@ -144,6 +158,7 @@ class Declarations:
         word = INTEGER if is_aligned else Type("INTEGER", 1)
         words = self.declare(block or "BLANK", word, f"({max(ends) // word.size})")
         own = self.project.declarations(self.unit).commons.get(block)
+        self._check_free(block, "COMMON block")
         yield f"EQUIVALENCE ({words},{own[0].name})" if own else f"COMMON /{block}/ {words}"
         for home, _, name in members:
             yield f"EQUIVALENCE ({words}({home.offset // word.size + 1}),{name})"

@@ -60,11 +60,23 @@ def call_subroutine(scope: Scope, call: Syntax) -> None:
         raise call.error("alternate returns are not supported", "return a flag and test it")
     if unit and not _is_kept(scope, unit):
         actuals = [argument(scope, part) for part in call.parts]
-        _inline(scope, home, call, unit, actuals)
+        arrays_given = [a for a in actuals if isinstance(a, View) and a.bounds]
+        if "ELEMENTAL" not in unit.prefixes or not arrays_given:
+            _inline(scope, home, call, unit, actuals)
+            return
+        with views.each_place(scope.code, arrays_given[0].extents) as places:
+            _inline(scope, home, call, unit, [_element(actual, places) for actual in actuals])
     elif call.text in ("EXIT", "ABORT") and not unit:
         scope.code.add(Halt(f"the model calls {call.text} in {scope.unit.title}"))
     elif call.text != "FLUSH":
         _keep(scope, call, unit, None)
+
+
+def _element(actual: View | Syntax, places: Sequence[Node]) -> View | Syntax:
+    if isinstance(actual, Syntax) or not actual.bounds:
+        return actual
+    element = actual.nth(places)
+    return View(actual.type, (), lambda _: element, None, actual.assignable)
 
 
 def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
@@ -254,8 +266,11 @@ def _inline(
     bound, symbols = _by_dummy(call, unit, actuals), scope.project.declarations(unit).symbols
     for dummy in unit.arguments:
         actual = bound.get(dummy)
-        if isinstance(actual, Syntax) and "VALUE" in symbols[dummy].attributes:
-            raise actual.error("difplug cannot copy a whole structure", "pass its parts")
+        is_reset = symbols[dummy].attributes & {"VALUE", "INTENT(OUT)"}
+        if isinstance(actual, Syntax) and is_reset and _structure_type(symbols[dummy]):
+            raise actual.error(
+                "difplug cannot copy or reset a whole structure", "give it INTENT(INOUT)"
+            )
         if isinstance(actual, Syntax):
             callee.passed_names[dummy] = (scope, actual)
         elif actual or "OPTIONAL" in symbols[dummy].attributes:

@@ -7,9 +7,10 @@ from functools import reduce
 
 from difplug import limits
 from difplug.calculus.nodes import Node
-from difplug.calculus.types import INTEGER
+from difplug.calculus.types import INTEGER, LOGICAL
 from difplug.errors import DifplugError
 from difplug.model import concurrent, statements
+from difplug.model.definitions import lone_statements
 from difplug.model.labels import Labels
 from difplug.model.scope import Scope
 from difplug.model.statements import deferred_value, deferring
@@ -65,15 +66,18 @@ class _Body:
         formulas = {
             head.statement for _, head, _ in self.scope.lowering.formulas(self.scope.unit).values()
         }
+        lone = lone_statements(items)
         origin, overrides = self.code.origin, self.scope.overrides
         with self.code.into([]) as steps:
             try:
-                for item in items:
+                for place, item in enumerate(items):
                     if isinstance(item, Card):
-                        self.code.steps += [] if self.scope.callers else [Mark(item)]
+                        self._mark(item, items, place + 1)
                     elif item not in formulas:
                         self.code.origin = item
                         self._take(item)
+                        if item in lone:
+                            self.labels.leave_definition()
             finally:
                 self.code.origin, self.scope.overrides = origin, overrides
         if self.open:
@@ -81,6 +85,23 @@ class _Body:
                 f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
             )
         return self.labels.checked([*steps, self.labels.end])
+
+    def _mark(self, card: Card, items: Sequence[Statement | Card], start: int) -> None:
+        """A jump from outside to the first statement of a definition passes its card."""
+        if self.scope.callers:
+            return
+        if card.keyword.startswith("FN"):
+            self.labels.leave_definition()
+        if card.keyword == "FN":
+            following = (items[place] for place in range(start, len(items)))
+            numbers = []
+            for statement in (item for item in following if isinstance(item, Statement)):
+                if statement.label is not None:
+                    numbers.append(statement.label)
+                if statement.text != "CONTINUE":
+                    break
+            self.labels.enter_definition(set(numbers) - {each.terminal for each in self.open})
+        self.code.add(Mark(card))
 
     def _take(self, statement: Statement) -> None:
         span, name = statement.span, ""
@@ -267,7 +288,15 @@ class _Body:
             for label in (
                 effects.jump_targets(span) if not span.starts_with(("WRITE", "OPEN")) else ()
             ):
-                self.labels.go_to(label, deferred_value(self.scope, span.cut(0, 0), "LOGICAL"))
+                self.labels.go_to(label, self._is_taken(span))
+
+    def _is_taken(self, span: Span) -> Node:
+        """Whether a statement that cannot be followed jumps."""
+        taken = self.code.scalar("V", type=LOGICAL)
+        error = span.error("difplug cannot tell whether this jumps", "set a flag and test it")
+        changed = [self.scope.table.whole(taken.value)]
+        self.code.add(Refusal(error, [], changed, self.scope.callers, is_harmless=True))
+        return taken
 
     def _simple(self, span: Span) -> None:
         mask = self._mask()

@@ -17,7 +17,7 @@ from difplug.program.liveness import Liveness, pruned
 from difplug.program.propagate import propagated
 from difplug.program.rename import Renaming
 from difplug.program.request import Function
-from difplug.program.steps import Assign, Call, Label, Refusal, Step, read, walk, written
+from difplug.program.steps import Assign, Call, Label, Refusal, Step, read, targets, walk, written
 from difplug.source.cards import RequestCard
 
 
@@ -31,18 +31,20 @@ def evaluation(
     _refuse(model, [step for step in body[:1] if isinstance(step, Refusal) and step.derails])
     is_plain = all(isinstance(step, Assign | Label) for step in body)
     outputs = [Output(model, result) for result in results]
+    holds = _holds(model, definition)
     for output in outputs:
-        output.check_assigned(body)
+        output.check_assigned(body, holds)
     wanted = {output.variable for output in outputs}
 
     inputs = Inputs(sources, definition, wanted, written(body), is_lenient=card.keyword == "PAT")
-    if holds := _holds(model, definition):
+    if holds:
         body = propagated([*holds, *body])
     body = without_first_calls(inputs, body, wanted)
     prelude = Prelude(inputs, card, holds, Liveness(body, wanted).at_start & read(body))
     above = prelude.steps(written(body))
     inputs.assigned |= written(above)
     steps = propagated(inputs.bound([*model.entry, *above, *body]), unroll)
+    inputs.stores = [step for step in walk(steps) if targets(step)]
     changed, steps = written(steps), pruned(steps, wanted)
     _refuse(model, steps)
     if (read(steps) & changed) - written(steps):
@@ -64,7 +66,7 @@ def evaluation(
     exposed = unsure & read(steps)
     if not exposed.isdisjoint(holders):
         exposed = Liveness(steps, (), lambda step: True).at_start
-    steps = Exposure(inputs, renaming).covered(steps, exposed)
+    steps = Exposure(inputs, renaming, card).covered(steps, exposed)
     passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
     steps, flags = with_flags(steps, [v for v in holders if v in unsure and v not in passed])
     return steps, [output.function(flags, is_plain and not above) for output in outputs]

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from difplug.calculus.nodes import Node, Variable
+from difplug.calculus.nodes import Node, Variable, may_coincide
 from difplug.errors import DifplugError, refusal
 from difplug.model import data, views
 from difplug.model.inputs import Inputs
@@ -32,6 +32,7 @@ from difplug.program.steps import (
     walk,
     written,
 )
+from difplug.source.cards import Card
 from difplug.source.symbols import Symbol
 
 
@@ -46,10 +47,11 @@ class _FirstRead(NamedTuple):
 class Exposure:
     """The results get no copy, since the skeleton's variable of that name is often the target."""
 
-    def __init__(self, inputs: Inputs, renaming: Renaming) -> None:
+    def __init__(self, inputs: Inputs, renaming: Renaming, card: Card) -> None:
         self.inputs = inputs
         self.model = inputs.sources.model
         self.renaming = renaming
+        self.card = card
         self.code = Builder(self.model.table)
         self.checked: list[Variable] = []
         self.copied: dict[Variable, View] = {}
@@ -81,12 +83,27 @@ class Exposure:
         self, first: _FirstRead, original: Variable, element: tuple[Node, ...], is_assigned: bool
     ) -> DifplugError | None:
         variable, source = first.variable, self.inputs.source(original)
-        if isinstance(source, DifplugError):
+        if isinstance(source, DifplugError) and (value := self._untouched_data(original, element)):
+            self.code.set(self.model.table.load(variable), value)
+        elif isinstance(source, DifplugError):
             if first.is_certain or self._is_fatal(source, variable, self.model.symbols[original]):
                 return source
             self.checked.append(variable)
         elif original in self.inputs.results and not first.is_certain:
             self.checked.append(variable)
+        elif original in self.inputs.assigned and self._has_run():
+            if (
+                not first.is_certain
+                and variable.bounds
+                and original not in self.inputs.sources.variables
+            ):
+                self.checked.append(variable)
+                return None
+            return refusal(
+                None,
+                f"the definition changes {original.name}, and has done so by {self.card.position}",
+                "put the request above the definition, or in a routine of its own",
+            )
         elif variable.bounds and is_assigned:
             self.copied[variable] = source
         elif not variable.bounds:
@@ -98,6 +115,31 @@ class Exposure:
                 "declare it alike in the skeleton, with its size",
             )
         return None
+
+    def _has_run(self) -> bool:
+        """Whether the definition's own statements can run before the request."""
+        model = self.model
+        if model.unit is not model.skeleton.unit:
+            return False
+        start, end = (model.marks.get(card) for card in (self.inputs.definition.card, self.card))
+        return not (start and end) or start in model.flow.before([end])
+
+    def _untouched_data(self, array: Variable, element: tuple[Node, ...]) -> Node | None:
+        """The initial value of an element, if only other elements are ever assigned."""
+        model, symbol = self.model, self.model.symbols[array]
+        own = [(s, t) for s in self.inputs.stores for t in targets(s) if t.value is array]
+        origins = {step.origin for step, _ in own}
+        if (
+            not element
+            or model.area_of(array) is not None
+            or symbol.attributes & {"EQUIVALENCE", "TARGET"}
+            or not data.initialized(model.scope, symbol)
+            or not origins.issuperset(model.writers.of(symbol.unit, symbol.name))
+            or any(may_coincide(target.args, element) for _, target in own)
+            or (place := array.offset([subscript.value for subscript in element])) is None
+        ):
+            return None
+        return data.initial_values(model.scope, array)[place] or model.table.constant(0, array.type)
 
     def _is_fatal(self, error: DifplugError, variable: Variable, symbol: Symbol) -> bool:
         if not variable.bounds:

@@ -9,6 +9,7 @@ from difplug.model.definitions import Result
 from difplug.model.skeleton import Model
 from difplug.model.sources import Sources
 from difplug.program.activity import active_variables
+from difplug.program.propagate import propagated
 from difplug.program.steps import Call, Step, variables_in, walk
 from difplug.source.text import Statement
 
@@ -46,25 +47,33 @@ def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
     )
 
 
-def check_final(model: Model, result: Result, assigns: Callable[[Step], bool]) -> None:
+def check_final(
+    model: Model, result: Result, assigns: Callable[[Step], bool], holds: list[Step]
+) -> None:
     """The one statement under a CFN card must be the last to assign its function."""
     definition = result.definition
     (own,) = definition.statements
     writers = model.writers.of(model.unit, result.name)
-    below = writers[writers.index(own) + 1 :] if own in writers else []
-    if not any(_may_be_same(own, other) for other in below):
+    if own not in writers or not any(_may_be_same(own, s) for s in writers if s is not own):
         return
-    steps = list(walk(model.whole))
-    if places := [place for place, step in enumerate(steps) if step.origin is own]:
-        later = model.flow.after([steps[places[-1]]], stops=set(steps[: places[-1]]))
-        again = (s for s in steps[places[-1] + 1 :] if s in later and not isinstance(s, Call))
-        below = [step.origin for step in again if step.origin and assigns(step)]
-    if below:
-        raise below[0].span.error(
+    live = walk(propagated([*holds, *model.whole]) if holds else model.whole)
+    rivals = {step.origin for step in live if assigns(step) and not isinstance(step, Call)}
+    place = writers.index(own)
+    if again := next((s for s in writers[place + 1 :] if s in rivals), None):
+        raise again.span.error(
             f"{result.written.text} is assigned again below its definition at "
             f"{definition.card.position}",
-            "put CFNEND after its last assignment",
+            "put CFNEND after its last assignment, or after the first to mean only that",
         )
+    above = set(writers[:place]) & rivals
+    for step in (step for step in walk(model.whole) if step.origin in above and assigns(step)):
+        stops = {model.marks.get(definition.card) or step}
+        if step.origin and model.flow.end in model.flow.after([step], stops):
+            model.project.report.warn(
+                step.origin.position,
+                f"the routine can end with this value, which {definition.card.position} leaves out",
+                "to include it, put CFN above it and CFNEND below the last assignment",
+            )
 
 
 def _may_be_same(first: Statement, second: Statement) -> bool:

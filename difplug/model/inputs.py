@@ -1,6 +1,6 @@
 """Binding the variables that a definition reads and never assigns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from difplug.calculus.nodes import Node, Variable
 from difplug.errors import DifplugError
@@ -29,6 +29,8 @@ class Inputs:
     results: set[Variable]
     assigned: set[Variable]
     is_lenient: bool
+    # What the steps assign once their loops are unrolled, dead assignments too.
+    stores: list[Step] = field(default_factory=list)
 
     def source(self, variable: Variable) -> View | DifplugError:
         try:
@@ -38,13 +40,24 @@ class Inputs:
                 return self.sources.missing(variable, error)
             return error
 
+    def _shape(self, variable: Variable) -> View | DifplugError:
+        try:
+            return self.sources.shape_of(variable)
+        except DifplugError as error:
+            return error
+
     def bound(self, steps: list[Step]) -> list[Step]:
         """The steps, reading such variables where they live. One with no source stays as it is."""
         steps = expanded(steps, self._passing_on)
         changed = written(steps)
         used = accesses([node for step in walk(steps) for node in operands(step)])
         asked = {a.value for a in used if a.value not in changed or a.op in ("extent", "lower")}
-        found = {v: self.source(v) for v in list(self.sources.model.symbols) if v in asked}
+        symbols = self.sources.model.symbols
+        found = {
+            v: self._shape(v) if v in changed else self.source(v)
+            for v in list(symbols)
+            if v in asked
+        }
         views = {variable: view for variable, view in found.items() if isinstance(view, View)}
 
         def is_needed(step: Step) -> bool:

@@ -1,7 +1,7 @@
 """Statement labels, and the statements that jump to them."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from difplug.calculus.nodes import Node
@@ -25,11 +25,27 @@ class Labels:
         self.exits = exits
         self.end = Label()
         self._labels: dict[int, Label] = {}
+        self._numbers: dict[Label, int] = {}
+        self._outer: dict[int, Label] = {}
         self._placed: set[Label] = set()
         self._shared: dict[Label, list[Label]] = {}
 
     def _label(self, number: int | str) -> Label:
-        return self._labels.setdefault(int(number), Label())
+        label = self._labels.setdefault(int(number), Label())
+        self._numbers[label] = int(number)
+        return label
+
+    def enter_definition(self, numbers: Iterable[int]) -> None:
+        """Place these labels here for the jumps from outside. Those from inside get their own."""
+        for number in sorted(numbers):
+            self._outer[number] = label = self._label(number)
+            self._placed.add(label)
+            self.code.add(label)
+            del self._labels[number]
+
+    def leave_definition(self) -> None:
+        self._labels |= self._outer
+        self._outer = {}
 
     def place(self, statement: Statement) -> None:
         if statement.label is None:
@@ -91,7 +107,7 @@ class Labels:
 
     def checked(self, steps: list[Step], outer: frozenset[Step] = frozenset()) -> list[Step]:
         """The steps, with each jump that cannot be made replaced by its refusal."""
-        if not self._labels:
+        if not self._numbers:
             return steps
         own = [step for step in steps if isinstance(step, Label)]
         visible = outer.union(own) if own else outer
@@ -103,7 +119,7 @@ class Labels:
         ]
 
     def _redirected(self, jump: Goto, visible: frozenset[Step]) -> Step:
-        number = next(n for n, label in self._labels.items() if label is jump.label)
+        number = self._numbers[jump.label]
         if cycle := next((c for c in self._shared.get(jump.label, []) if c in visible), None):
             return replace(jump, label=cycle)
         if jump.label in self._placed:

@@ -33,7 +33,7 @@ class Prelude:
         self.holds = holds
         self.needed = needed
         self.is_beside = self.model.unit is self.model.skeleton.unit
-        self.is_called = not self.is_beside and self.model.unit.kind != "PROGRAM"
+        self.is_called = self.model.is_called
 
     @cached_property
     def above(self) -> list[Step]:
@@ -85,7 +85,9 @@ class Prelude:
         ):
             return True
         is_shared = symbol.unit is not unit or symbol.common is not None
-        return is_shared and any(writers.calls(unit, s) for s in unit.statements if s not in inside)
+        return is_shared and any(
+            writers.may_call(unit, s) for s in unit.statements if s not in inside
+        )
 
     def _is_passed(self, symbol: Symbol) -> bool:
         """Whether the routine gets it from its caller, and so starts from the skeleton's value."""
@@ -99,10 +101,16 @@ class Prelude:
         """
         if variable not in written(above) or not self._is_passed(self.model.symbols[variable]):
             return False
-        steps = _slice(above, [variable])
+        steps, symbols = _slice(above, [variable]), self.model.symbols
         inputs = read(steps) - (written(steps) - {variable})
-        is_filled = any(v.type.is_real for v in inputs) or any(map(_is_input, walk(steps)))
-        return not (is_filled and inputs.isdisjoint(self.variables))
+        if not inputs.isdisjoint(self.variables):
+            return True
+        arguments = [v for v in inputs if v.type.is_real and v in symbols and symbols[v].is_dummy]
+        if symbols[variable].is_dummy:
+            places = (t for step in walk(steps) for t in targets(step) if t.value is variable)
+            is_whole = any(not subscript.is_constant for t in places for subscript in t.args)
+            arguments = [v for v in arguments if v.bounds and is_whole]
+        return not (arguments or any(map(_is_input, walk(steps))))
 
     def _setups(
         self, candidates: list[Variable], set_above: set[Variable]
@@ -137,7 +145,7 @@ class Prelude:
         if self.is_called or symbol in self.inputs.sources.taint.in_model:
             return False
         if self.is_beside:
-            return variable in self._assigned_before_card
+            return variable in self._assigned_before_card and variable not in self.inputs.assigned
         return self.model.skeleton.gives(symbol.name)
 
     @cached_property

@@ -46,7 +46,7 @@ class Output:
     def _place(self, element: Element) -> tuple[Node, ...]:
         return self.view.at([*map(self.model.table.integer, element)]).args
 
-    def check_assigned(self, body: list[Step]) -> None:
+    def check_assigned(self, body: list[Step], holds: list[Step]) -> None:
         definition = self.result.definition
         place = self._place(self.element) if self.is_one else ()
 
@@ -61,7 +61,7 @@ class Output:
                 "correct the name, or put the card above the statements that assign it",
             )
         if not definition.is_block:
-            fence.check_final(self.model, self.result, assigns)
+            fence.check_final(self.model, self.result, assigns, holds)
 
     def locate(self, renaming: Renaming, changed: set[Variable]) -> None:
         twins = {s: v for s, v in renaming.twins.get(self.variable, {}).items() if v in changed}

@@ -279,6 +279,12 @@ class Scope:
         elif actual.start and (actual.start.args or not bounds):
             return views.over(actual.start, bounds)
         elif len(bounds) == 1 and not actual.bounds:
+            if actual.start and actual.start.value in self.lowering.storage.cells:
+                raise refusal(
+                    None,
+                    f"{symbol.name} of {symbol.unit.name} is an array over a shared scalar",
+                    "make an array equivalent to that storage, and pass it",
+                )
             return View(type, bounds, lambda _: actual.at(()), None, actual.assignable)
         elif len(bounds) == 1 == len(actual.bounds):
             return replace(views.rebased(actual, [bounds[0][0]]), bounds=bounds)

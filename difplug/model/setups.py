@@ -95,16 +95,21 @@ def _is_first_call(inputs: Inputs, steps: list[Step], copies: list[If], live: Li
     inside = set(walk(copies))
     outside = [step for step in walk(steps) if step not in inside]
     made = written(test.then)
-    kept = {variable for variable in made if _is_kept(inputs, variable)}
+    named = made & model.symbols.keys()
+    shared = {variable for variable in named if model.area_of(variable) is not None}
+    elsewhere = {target.value for step in outside for target in targets(step)}
+    kept = {variable for variable in named if variable in shared or _is_kept(inputs, variable)}
+    # Without SAVE, old compilers kept a local variable all the same.
+    unsaved = {v for v in named - elsewhere if not model.symbols[v].is_dummy}
     origins = {step.origin for step in inside}
     symbols = [model.symbols[variable] for variable in kept]
     own = Liveness(test.then, (), lambda step: True).at_start
     return (
         all(origins.issuperset(model.writers.of(symbol.unit, symbol.name)) for symbol in symbols)
         and not any(isinstance(step, Refusal | Call | Goto) for step in inside)
-        and not any(target.value in kept for step in outside for target in targets(step))
+        and kept.isdisjoint(elsewhere)
         and switches.isdisjoint(variables_in([node for step in outside for node in operands(step)]))
-        and all(live.at_branch[copy][2].isdisjoint(made - kept) for copy in copies)
-        and all(model.area_of(v) is None for v in made if v in model.symbols)
+        and all(live.at_branch[copy][2].isdisjoint(made - kept - unsaved) for copy in copies)
+        and not any(any(inputs.sources.taint.other_writers(model.symbols[v])) for v in shared)
         and all(v.bounds if v in made else _is_data(inputs, v) for v in own if v.is_private)
     )

@@ -97,6 +97,8 @@ class Model(Lowering):
     def __init__(self, skeleton: Skeleton, unit: Unit, lessons: Lessons) -> None:
         super().__init__(skeleton.writers, skeleton.table, unit, lessons)
         self.skeleton = skeleton
+        # A main program, or the request's own routine, is not run from its start.
+        self.is_called = unit.kind != "PROGRAM" and unit is not skeleton.unit
 
     def _lender(self, symbol: Symbol) -> Symbol | None:
         is_bare = symbol.unit is self.unit and not self.unit.header

@@ -31,6 +31,9 @@ class StateError(DifplugError):
     def __init__(self, symbol: Symbol) -> None:
         cause = f"{symbol.name} may keep its value from an earlier call of {symbol.unit.title}"
         advice = "assign it in the definition before it is read, or keep it in COMMON"
+        if symbol.unit.kind == "MODULE":
+            cause = f"{symbol.name} can change, and is private to module {symbol.unit.name}"
+            advice = "make it public or a PARAMETER, or put the skeleton in that module"
         super().__init__([Diagnostic(None, cause, advice)])
 
 
@@ -70,6 +73,10 @@ class Sources:
             self._views[variable] = (self._data if is_data else self._view)(variable, symbol)
         return self._views[variable]
 
+    def shape_of(self, variable: Variable) -> View:
+        """For an array whose values need not come from anywhere."""
+        return self._view(variable, self.model.symbols[variable])
+
     def missing(self, variable: Variable, error: DifplugError) -> View:
         """A stand-in, for a pattern, that is an error only if the generated code reads it."""
         source = Variable(variable.name, variable.type, variable.bounds, Missing(error))
@@ -80,10 +87,7 @@ class Sources:
         if not suspect:
             return
         statement = self.taint.source(symbol, definition)
-        is_called = (
-            self.model.unit.kind != "PROGRAM" and self.model.unit is not self.model.skeleton.unit
-        )
-        if statement or (is_called and suspect in self.model.unit.statements):
+        if statement or (self.model.is_called and suspect in self.model.unit.statements):
             place = (statement or suspect).position
             raise refusal(
                 None,
@@ -111,7 +115,9 @@ class Sources:
         )
         if is_shared or not data.initialized(model.scope, symbol):
             return False
-        is_changed = variable in assigned
+        # A pointer or a submodule can change it without its name standing here.
+        has_submodules = is_hidden and any(u.kind == "SUBMODULE" for u in model.project.units)
+        is_changed = variable in assigned or "TARGET" in symbol.attributes or has_submodules
         if "EQUIVALENCE" in symbol.attributes or model.writers.of(unit, symbol.name):
             is_changed |= bool(unit.contained) or (
                 unit is model.unit and variable in written(model.whole)
@@ -152,6 +158,13 @@ class Sources:
             raise self._no_value(symbol)
         source = skeleton.variable(own)
         self._check_fit(variable, source, own)
+        is_local = symbol.unit is model.unit and not (symbol.is_dummy or is_variable)
+        if is_local and model.is_called and (writers := model.writers.of(symbol.unit, symbol.name)):
+            model.project.report.warn(
+                writers[0].position,
+                f"difplug cannot follow how {symbol.name} is set, and takes the skeleton's",
+                "check that the two have the same value",
+            )
         if "PARAMETER" in own.attributes and self.folds and not is_variable:
             return _converted(skeleton.scope.view_of(own), variable.type)
         return self._as_variable(variable, source)

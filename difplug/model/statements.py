@@ -19,6 +19,7 @@ from difplug.source.text import Span
 _OUTPUT = re.compile(
     r"WRITE\(|PRINT|TYPE[*\d']|PAUSE|OPEN\(|CLOSE\(|FLUSH|ENDFILE|REWIND|BACKSPACE"
 )
+_CLOCK = re.compile(r"CALL(CPU_TIME|SYSTEM_CLOCK|DATE_AND_TIME)\(")
 _ADVICE = {
     "READ": (
         "a value from READ cannot be followed",
@@ -52,14 +53,14 @@ def deferred_value(scope: Scope, span: Span, *bases: str) -> Node:
 def _refusal(
     scope: Scope, span: Span, error: DifplugError, results: Sequence[Node] = ()
 ) -> Refusal:
-    names = effects.assigned(span)
-    for call in effects.invocations(span):
-        if call.is_call:
-            commons = scope.project.declarations(scope.unit).commons.values()
-            names += [argument.take_name()[0] for argument in call.arguments]
-            names += [symbol.name for members in commons for symbol in members]
+    assigned = _storage(scope, list(scope.lowering.writers.assigned(scope.unit, span.statement)))
     reads = _storage(scope, sorted(effects.mentioned(span)))
-    changed = [*_storage(scope, names), *(scope.table.whole(result.value) for result in results)]
+    changed = [*assigned, *(scope.table.whole(result.value) for result in results)]
+    if any(call.is_call for call in effects.invocations(span)):
+        lowering = scope.lowering
+        changed += [
+            scope.table.whole(v) for v in lowering.symbols if lowering.area_of(v) is not None
+        ]
     return Refusal(error, reads, changed, scope.callers)
 
 
@@ -92,10 +93,13 @@ def lower_simple(scope: Scope, span: Span) -> None:
         assignment(scope, *sides)
     elif text in ("CONTINUE", "", "BLOCK") or text.startswith(("DEALLOCATE(", "ENDBLOCK")):
         pass
+    elif _CLOCK.match(text) and not scope.project.externals.get(span.cut(4).take_name()[0]):
+        _output(scope, span)
     elif text.startswith("CALL"):
         call = scope.parse(span.cut(4)) if not re.search(r"[(,][*&]\d", text) else None
         if not call or call.kind not in ("name", "apply") or "%" in call.text:
-            raise span.error("difplug cannot follow this kind of call", "call a plain subroutine")
+            what = "a call of a structure's procedure" if call else "an alternate return"
+            raise span.error(f"difplug cannot follow {what}", "call a plain subroutine")
         calls.call_subroutine(scope, call)
     elif text.startswith(("STOP", "ERRORSTOP")):
         scope.code.add(Halt(f"the model stops in {scope.unit.title}"))
@@ -181,8 +185,10 @@ def _set_bounds(scope: Scope, name: Syntax, bounds: Sequence[tuple[Node, Node]])
 
 
 def _output(scope: Scope, span: Span) -> None:
-    """Output is left out. What it sets on the way is refused, if the definition reads that."""
-    names = effects.assigned(span)
+    """Output and clocks are left out. What they set is refused, if the definition reads it."""
+    names = list(scope.lowering.writers.assigned(scope.unit, span.statement))
+    if span.starts_with("CALL"):
+        names += span.cut(4).take_name()[1].names()
     if span.starts_with("WRITE("):
         unit = scope.symbol(name) if (name := span.cut(6).take_name()[0]) else None
         if unit and scope.project.type_of(unit) and scope.type_of(unit).base == "CHARACTER":

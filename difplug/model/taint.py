@@ -8,6 +8,7 @@ from difplug.model.definitions import Definition
 from difplug.model.dependence import Dependence, Found
 from difplug.model.skeleton import Model
 from difplug.model.storage import place_of
+from difplug.model.writers import variable_in
 from difplug.source import effects
 from difplug.source.cards import Card
 from difplug.source.symbols import Symbol
@@ -15,15 +16,21 @@ from difplug.source.text import Statement
 from difplug.source.units import Unit
 
 
+def _is_shared(symbol: Symbol) -> bool:
+    return symbol.common is not None or symbol.unit.kind == "MODULE"
+
+
 class Taint:
     """`suspects` is as for Dependence."""
 
     def __init__(self, model: Model, card: Card, variables: list[Symbol], suspects: bool) -> None:
         self.model = model
+        self.project = model.project
         self.writers = model.writers
         self.dependence = Dependence(model.writers, suspects)
         self.card = card
         self.variables = variables
+        self._elsewhere: dict[frozenset[Unit], Found] = {}
 
     @cached_property
     def in_model(self) -> Found:
@@ -34,17 +41,22 @@ class Taint:
         """Only what stands above the card counts, unless a loop or a jump may lead back to it."""
         unit = self.model.skeleton.unit
         above = [s for s in unit.body[: unit.body.index(self.card)] if isinstance(s, Statement)]
-        if any(
-            s.label or (effects.DO_HEAD.match(s.text) and not s.span.assignment()) for s in above
-        ):
+        loops = (s for s in above if effects.DO_HEAD.match(s.text) and not s.span.assignment())
+        if any(loops) or any(statement.label for statement in above):
             above = unit.statements
-        return self.dependence.among(unit, self._seeds(unit), above)
+        return self.dependence.among(unit, self._seeds(unit, self.variables), above)
 
-    def _seeds(self, unit: Unit) -> list[Symbol]:
+    def _seeds(self, unit: Unit, known: list[Symbol]) -> list[Symbol]:
+        """The unit's own names for the variables, and for the known symbols that it can see."""
         named = (self.writers.symbol(unit, variable.name) for variable in self.variables)
-        commons = self.model.project.declarations(unit).commons
-        members = ((s, v) for v in self.variables for s in commons.get(v.common or "", []))
-        return [*filter(None, named), *(s for s, v in members if self._shares(s, v))]
+        members = (
+            s for scope in self.project.scopes(unit) for b in scope.commons.values() for s in b
+        )
+        return [
+            *filter(None, named),
+            *(member for member in members if any(self._shares(member, s) for s in known)),
+            *(symbol for symbol in known if symbol.unit is unit or symbol.unit.kind == "MODULE"),
+        ]
 
     def _shares(self, first: Symbol, second: Symbol) -> bool:
         if first is second or first.common is None or first.common != second.common:
@@ -66,8 +78,7 @@ class Taint:
         def among(found: Found) -> list[Statement]:
             return [statement for other, statement in found.items() if self._shares(other, symbol)]
 
-        is_shared = symbol.common is not None or symbol.unit.kind == "MODULE"
-        if is_shared:
+        if _is_shared(symbol):
             yield from among(self.in_model)
         elif self.writers.of(symbol.unit, symbol.name) and among(self.in_model):
             outside = [s for s in model.unit.statements if s not in definition.statements]
@@ -76,27 +87,70 @@ class Taint:
         if model.skeleton.unit is not model.unit:
             yield from among(self._in_skeleton)
             own = model.skeleton.symbol(symbol.name.partition("%")[0])
-            if own and own in self._in_skeleton and not is_shared:
+            if own and own in self._in_skeleton and not _is_shared(symbol):
                 yield self._in_skeleton[own]
-        # A routine that sets the input itself does not share it with the others of its file.
-        is_foreign = is_shared or symbol.unit is not model.unit
-        if is_foreign and not self.writers.of(model.unit, symbol.name):
-            for unit in self._neighbours(symbol):
-                yield from among(self.dependence.in_unit(unit, self._seeds(unit)))
+        if _is_shared(symbol) or symbol.unit is not model.unit:
+            rivals = self._rivals(symbol, definition)
+            if any(unit not in rivals for unit in self.other_writers(symbol)):
+                yield from among(self._in_program(rivals))
 
-    def _neighbours(self, symbol: Symbol) -> Iterator[Unit]:
-        """The other routines that may assign the symbol."""
-        project = self.model.project
-        for unit in project.units:
-            if unit in (self.model.unit, self.model.skeleton.unit) or not unit.body:
+    def _rivals(self, symbol: Symbol, definition: Definition) -> frozenset[Unit]:
+        """The other problems of a collection: they set the same results, and share storage with
+        this one only by turns."""
+        if not self.writers.of(self.model.unit, symbol.name):
+            return frozenset()
+        names = [result.take_name()[0] for result in definition.card.results]
+        return frozenset(
+            unit
+            for unit in self.project.units
+            if unit is not self.model.unit and unit.arguments == self.model.unit.arguments
+            if any(self.writers.of(unit, name) for name in names)
+        )
+
+    def _in_program(self, rivals: frozenset[Unit]) -> Found:
+        """What any routine may compute from the variables, or from what another has shared."""
+        if rivals not in self._elsewhere:
+            skipped = rivals | {self.model.skeleton.unit}
+            units = [unit for unit in self.project.units if unit.body and unit not in skipped]
+            known = self._aliases(units) + [s for s in self._in_skeleton if _is_shared(s)]
+            found = self._elsewhere[rivals] = {}
+            size = -1
+            while size < len(known):
+                size = len(known)
+                for unit in units:
+                    reached = self.dependence.in_unit(unit, self._seeds(unit, known))
+                    found.update(item for item in reached.items() if item[0] not in found)
+                    for new in filter(_is_shared, reached):
+                        known += [] if any(self._shares(new, old) for old in known) else [new]
+        return self._elsewhere[rivals]
+
+    def _aliases(self, units: list[Unit]) -> list[Symbol]:
+        """The variables, and what their routine's callers pass for them."""
+        known = list(self.variables)
+        for symbol in (symbol for symbol in known if symbol.is_dummy):
+            for unit in units:
+                statements = (s for s in unit.statements if symbol.unit.name in s.text)
+                calls = (c for s in statements for c in self.writers.calls(unit, s))
+                pairs = (
+                    pair for call in calls if call.unit is symbol.unit for pair in call.pairs()
+                )
+                names = (variable_in(value) for dummy, value in pairs if dummy == symbol.name)
+                actuals = (self.writers.symbol(unit, name) for name in names if name)
+                known += [actual for actual in actuals if actual and actual not in known]
+        return known
+
+    def other_writers(self, symbol: Symbol) -> Iterator[Unit]:
+        """The routines but the model's that may assign a shared symbol."""
+        for unit in self.project.units:
+            if unit is self.model.unit or not unit.body:
                 continue
-            scopes = list(project.scopes(unit))
+            scopes = list(self.project.scopes(unit))
             if symbol.common is not None:
                 members = (s for scope in scopes for s in scope.commons.get(symbol.common, []))
-                sharing = [member for member in members if self._shares(member, symbol)]
+                names = [member.name for member in members if self._shares(member, symbol)]
             else:
-                sharing = [symbol] * any(
-                    scope.uses or scope.unit is symbol.unit for scope in scopes
-                )
-            if any(self.writers.of(unit, other.name) for other in sharing):
+                renames = (use.renames.items() for scope in scopes for use in scope.uses)
+                names = [local for pairs in renames for local, name in pairs if name == symbol.name]
+                names += [symbol.name] * any(s.uses or s.unit is symbol.unit for s in scopes)
+            if any(self.writers.of(unit, name) for name in names):
                 yield unit

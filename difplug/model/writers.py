@@ -53,6 +53,14 @@ class Writers:
             ]
         return self._calls[statement]
 
+    def may_call(self, unit: Unit, statement: Statement) -> bool:
+        """Whether it calls a routine, or a function that need not have source."""
+        sides = statement.span.guarded().assignment()
+        names = effects.applied_names(sides[1]) if sides else ()
+        return bool(self.calls(unit, statement)) or any(
+            self._may_be_routine(unit, n) for n in names
+        )
+
     def _may_be_routine(self, unit: Unit, name: str) -> bool:
         symbol = self.symbol(unit, name) if name else None
         if symbol and "EXTERNAL" not in symbol.attributes:
@@ -60,7 +68,7 @@ class Writers:
         return True
 
     def _source(self, unit: Unit, name: str) -> Unit | None:
-        meaning = self.project.lookup(unit, name)
+        meaning = self.project.lookup(unit, name) if name else None
         if isinstance(meaning, Unit) and meaning in self.project.implemented:
             return meaning
         return next(iter(self.project.externals.get(name, [])), None)
@@ -69,13 +77,18 @@ class Writers:
         """The statements of the unit, and of what it contains, that may assign the name."""
         if unit not in self._by_name:
             found = self._by_name[unit] = {}
-            for inner in (unit, *unit.contained.values()):
-                own = self.project.declarations(inner).symbols if inner is not unit else {}
+            for inner, own in self._nested(unit, frozenset()):
                 for statement in inner.statements:
-                    for each in dict.fromkeys(self._assigned(inner, statement)):
+                    for each in dict.fromkeys(self.assigned(inner, statement)):
                         if each not in own:
                             found.setdefault(each, []).append(statement)
         return self._by_name[unit].get(name.partition("%")[0], [])
+
+    def _nested(self, unit: Unit, hidden: frozenset[str]) -> Iterator[tuple[Unit, frozenset[str]]]:
+        """The unit and all that it contains, each with the names that mean something else there."""
+        yield unit, hidden
+        for inner in unit.contained.values():
+            yield from self._nested(inner, hidden.union(self.project.declarations(inner).symbols))
 
     def is_target(self, symbol: Symbol) -> bool:
         """Whether a card in its unit assigns it."""
@@ -83,8 +96,17 @@ class Writers:
         targets = (t for card in cards if card.keyword != "CHK" for t in card.targets)
         return any(target.take_name()[0] == symbol.name for target in targets)
 
-    def _assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
+    def assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
         yield from effects.assigned(statement.span)
+        if statement.span.guarded().starts_with("READ"):
+            names = effects.mentioned(statement.span)
+            for home in (
+                self.project.units if unit.host or self.project.declarations(unit).uses else [unit]
+            ):
+                groups = self.project.declarations(home).namelists
+                yield from (
+                    member for group in groups if group in names for member in groups[group]
+                )
         for invoked in self.calls(unit, statement):
             for dummy, argument in invoked.pairs():
                 if not (invoked.unit and dummy) or self.of(invoked.unit, dummy):

@@ -13,6 +13,7 @@ DO_HEAD = re.compile(rf"(?:{NAME}:)?DO(\d*),?")
 _INPUT = re.compile(r"READ|ACCEPT|INQUIRE|DECODE|ALLOCATE|ASSIGN\d+TO")
 _KEYWORD = re.compile(rf"{DO_HEAD.pattern}|CALL|PRINT|{_INPUT.pattern}")
 _STATUS = re.compile(rf"(?:IOSTAT|STAT|IOMSG|NEWUNIT)=({NAME})")
+_BOUND = re.compile(rf"((?:(?:\([^%]*\))?%{NAME})+)(?:\(.*\))?")
 _APPLIED = re.compile(rf"(?<![A-Z0-9_$%])({NAME})\(")
 
 
@@ -83,7 +84,12 @@ def invocations(span: Span) -> list[Invocation]:
     called_at = -1
     if action.starts_with("CALL") and not action.assignment():
         name, rest = action.cut(4).take_name()
-        found.append(Invocation(name, _arguments(rest), is_call=True))
+        if bound := _BOUND.fullmatch(rest.text):
+            # A procedure of a structure takes the structure too. Its name finds no source.
+            arguments = [action.cut(4, 4 + len(name)), *_arguments(rest.cut(bound.end(1)))]
+            found.append(Invocation("", arguments, is_call=True))
+        else:
+            found.append(Invocation(name, _arguments(rest), is_call=True))
         called_at = action.start - span.start
     for applied in _APPLIED.finditer(span.text):
         if applied.start() != called_at:
@@ -95,7 +101,7 @@ def applied_names(span: Span) -> set[str]:
     """The names of `invocations`, at less cost."""
     action = span.guarded()
     called = [action.cut(4).take_name()[0]] if action.starts_with("CALL") else []
-    return {*_APPLIED.findall(span.text), *called}
+    return {*_APPLIED.findall(span.text), *called, *([""] if called else [])}
 
 
 def _arguments(span: Span) -> list[Span]:

@@ -32,7 +32,8 @@ class Symbol:
 
     @property
     def is_dummy(self) -> bool:
-        return self.name.partition("%")[0] in self.unit.arguments
+        name = self.name.partition("%")[0]
+        return name in self.unit.arguments or name in self.unit.entry_arguments
 
     @property
     def position(self) -> Position:
@@ -64,6 +65,7 @@ class Declarations:
         self.commons: dict[str, list[Symbol]] = {}
         self.equivalences: list[list[Span]] = []
         self.data: dict[str, list[DataSet]] = {}
+        self.namelists: dict[str, list[str]] = {}
         self.uses: list[Use] = []
         self.blanket: set[str] = set()
         self.access: dict[str, str] = {}
@@ -76,7 +78,7 @@ class Declarations:
 
     def _declare_header(self) -> None:
         unit = self.unit
-        for name in unit.arguments:
+        for name in (*unit.arguments, *unit.entry_arguments):
             self.symbol(name)
         if unit.result:
             self.symbol(unit.result).type = unit.result_type
@@ -100,6 +102,7 @@ class Declarations:
             "COMMON": self._common,
             "EQUIVALENCE": self._equivalence,
             "DATA": self._data,
+            "NAMELIST": self._namelist,
         }
         keyword = next((word for word in readers if span.starts_with(word)), "")
         try:
@@ -160,6 +163,11 @@ class Declarations:
                     symbol = self._entity(entity)
                     symbol.common = block
                     self.commons.setdefault(block, []).append(symbol)
+
+    def _namelist(self, span: Span) -> None:
+        pieces = span.split("/")
+        for group, members in zip(pieces[1::2], pieces[2::2], strict=False):
+            self.namelists.setdefault(group.text, []).extend(members.names())
 
     def _equivalence(self, span: Span) -> None:
         for piece in span.split():

@@ -25,6 +25,7 @@ _DECLARATION = re.compile(
     r"|PRIVATE|PROTECTED|PROCEDURE|ENUM|ENDENUM|CONTIGUOUS|BIND|RECORD|AUTOMATIC|STATIC|VIRTUAL"
     r"|INCLUDE'|ASYNCHRONOUS"
 )
+_ENTRY = re.compile(rf"ENTRY{NAME}\(([\w$,*]*)\)(?:RESULT\(\w+\))?")
 _CONSTRUCT_NAME = re.compile(rf"{NAME}:(?!:)")
 
 
@@ -38,6 +39,7 @@ class Unit:
     header: Statement | None
     host: "Unit | None"
     arguments: list[str] = field(default_factory=list)
+    entry_arguments: list[str] = field(default_factory=list)
     result: str = ""
     result_type: Span | None = None
     prefixes: list[str] = field(default_factory=list)
@@ -140,6 +142,8 @@ class _Splitter:
     def _execute(self, statement: Statement) -> None:
         unit = self._current(statement)
         unit.body.append(statement)
+        if entry := _ENTRY.fullmatch(statement.text):
+            unit.entry_arguments += re.findall(NAME, entry[1])
         self.executing.add(unit)
 
     def _open_unit(self, statement: Statement) -> bool:
