@@ -137,6 +137,11 @@ CALLS = [
         + unit("FUNCTION FIFTH#(T)", "FIFTH#=T**5"),
     ),
     f(
+        "alternate-returns",
+        "F=X(1); CALL PICK#(F,*5,X(2),*6); F=X(3); 5 F=F*F; 6 F=F*X(2)",
+        others=unit("SUBROUTINE PICK#(T,*,U,*)", "IF (T.LT.0) RETURN 2; IF (U.GT.0) RETURN 1"),
+    ),
+    f(
         "machine-constant",
         "F=X(1)**2*HALF#()",
         others=unit("FUNCTION HALF#()", "REAL R; EQUIVALENCE (R,K); DATA K/1056964608/; HALF#=R"),

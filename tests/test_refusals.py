@@ -115,11 +115,6 @@ HARD = {
         "COMPLEX*16 Z !EITHER; CFN,F; Z=DCMPLX(X(1),X(2)) !EITHER; F=DIMAG(Z*Z) !EITHER; CFNEND",
         [6, 4, 0],
     ),
-    "alternate-return": hard(
-        "CFN,F; F=X(1); CALL SKIP(F,*5) !EITHER; F=1; 5 F=F*F; CFNEND",
-        [4, 0, 0],
-        f"SUBROUTINE SKIP(T,*) !EITHER; {DOUBLE}; IF (T.GT.0) RETURN 1 !EITHER; END",
-    ),
     "where": hard("CFN,F; G=X; WHERE (G.GT.2.5) G=G*G !EITHER; F=SUM(G); CFNEND", [1, 6, 10]),
     "pointer": hard(
         """REAL*8,TARGET :: T !EITHER; REAL*8,POINTER :: Q !EITHER

@@ -52,17 +52,15 @@ def function_value(scope: Scope, call: Syntax) -> Value:
     return result
 
 
-def call_subroutine(scope: Scope, call: Syntax) -> None:
+def call_subroutine(scope: Scope, call: Syntax, way: Node | None) -> None:
     home, named = _procedure(scope, call)
     call = call.made("apply", named.text, *call.parts)
     unit = _source(scope, home, call)
-    if any(part.kind == "star" for part in call.parts):
-        raise call.error("alternate returns are not supported", "return a flag and test it")
     if unit and not _is_kept(scope, unit):
         actuals = [argument(scope, part) for part in call.parts]
         arrays_given = [a for a in actuals if isinstance(a, View) and a.bounds]
         if "ELEMENTAL" not in unit.prefixes or not arrays_given:
-            _inline(scope, home, call, unit, actuals)
+            _inline(scope, home, call, unit, actuals, way)
             return
         with views.each_place(scope.code, arrays_given[0].extents) as places:
             _inline(scope, home, call, unit, [_element(actual, places) for actual in actuals])
@@ -189,6 +187,8 @@ def _held(scope: Scope, node: Node) -> Node:
 def argument(scope: Scope, syntax: Syntax) -> View | Syntax:
     """A view of the argument, or its name if it is a procedure or a structure."""
     syntax = syntax.parts[0] if syntax.kind == "keyword" else syntax
+    if syntax.kind == "star":
+        return syntax
     if syntax.kind == "name" and syntax.text not in scope.overrides:
         symbol = scope.symbol(syntax.text)
         if (
@@ -250,7 +250,12 @@ def _inlined_function(
 
 
 def _inline(
-    scope: Scope, home: Scope, call: Syntax, unit: Unit, actuals: Sequence[View | Syntax]
+    scope: Scope,
+    home: Scope,
+    call: Syntax,
+    unit: Unit,
+    actuals: Sequence[View | Syntax],
+    way: Node | None = None,
 ) -> Scope:
     lowering = scope.lowering
     if unit in scope.callers or unit is lowering.unit:
@@ -264,7 +269,8 @@ def _inline(
         lowering, unit, home.owner(unit.host) if unit.host else None, (*scope.callers, unit)
     )
     bound, symbols = _by_dummy(call, unit, actuals), scope.project.declarations(unit).symbols
-    for dummy in unit.arguments:
+    callee.way_out = way
+    for dummy in (dummy for dummy in unit.arguments if dummy != "*"):
         actual = bound.get(dummy)
         is_reset = symbols[dummy].attributes & {"VALUE", "INTENT(OUT)"}
         if isinstance(actual, Syntax) and is_reset and _structure_type(symbols[dummy]):

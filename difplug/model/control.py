@@ -7,7 +7,7 @@ from functools import reduce
 
 from difplug import limits
 from difplug.calculus.nodes import Node
-from difplug.calculus.types import INTEGER, LOGICAL
+from difplug.calculus.types import INTEGER
 from difplug.errors import DifplugError
 from difplug.model import concurrent, statements
 from difplug.model.definitions import lone_statements
@@ -283,22 +283,14 @@ class _Body:
             with self.code.into(branch.then):
                 self._action(action)
         elif span.assignment() or not (self.labels.jump(span) or self._leave(span)):
-            with deferring(self.scope, span):
-                self._simple(span)
-            for label in (
-                effects.jump_targets(span) if not span.starts_with(("WRITE", "OPEN")) else ()
-            ):
-                self.labels.go_to(label, self._is_taken(span))
+            labels = [] if span.starts_with(("WRITE", "OPEN")) else effects.jump_targets(span)
+            way = self.code.scalar("WAY", 0) if labels else None
+            with deferring(self.scope, span, [way] if way else []):
+                self._simple(span, way)
+            for number, label in enumerate(labels, 1):
+                self.labels.go_to(label, way and way.apply("eq", number))
 
-    def _is_taken(self, span: Span) -> Node:
-        """Whether a statement that cannot be followed jumps."""
-        taken = self.code.scalar("V", type=LOGICAL)
-        error = span.error("difplug cannot tell whether this jumps", "set a flag and test it")
-        changed = [self.scope.table.whole(taken.value)]
-        self.code.add(Refusal(error, [], changed, self.scope.callers, is_harmless=True))
-        return taken
-
-    def _simple(self, span: Span) -> None:
+    def _simple(self, span: Span, way: Node | None = None) -> None:
         mask = self._mask()
         if span.statement.fault:
             raise span.statement.fault
@@ -315,7 +307,7 @@ class _Body:
         if mask and (sides := span.assignment()):
             statements.assignment(self.scope, *sides, mask)
         else:
-            statements.lower_simple(self.scope, span)
+            statements.lower_simple(self.scope, span, way)
 
     def _forall(self, headers: list[Span], span: Span) -> None:
         self.in_forall = True

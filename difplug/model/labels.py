@@ -79,7 +79,9 @@ class Labels:
     def jump(self, span: Span) -> bool:
         """Lower a RETURN, GOTO or ASSIGN. False if the statement is none that can be followed."""
         text, scope = span.text, self.scope
-        if text == "RETURN":
+        if text.startswith("RETURN"):
+            if scope.way_out and span.cut(6):
+                self.code.set(scope.way_out, deferred_value(scope, span.cut(6), "INTEGER"))
             self.code.add(Goto(self.end))
         elif re.fullmatch(r"GOTO\d+", text):
             self.go_to(text[4:])

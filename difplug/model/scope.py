@@ -51,6 +51,8 @@ class Scope:
         self.passed_names: dict[str, tuple[Scope, Syntax]] = {}
         # The dummies of a statement function, and the indices of a card or an implied DO.
         self.overrides: dict[str, View] = {}
+        # Where an alternate RETURN leaves its number for the caller.
+        self.way_out: Node | None = None
         self.remembered: dict[tuple[str, ...], Value] = {}
         self._resolving: set[Symbol] = set()
 

@@ -26,7 +26,6 @@ _ADVICE = {
         "read it above the CFN card or in the skeleton",
     ),
     "ENTRY": ("an ENTRY cannot be followed", "make it a routine of its own"),
-    "RETURN": ("alternate returns are not supported", "return a flag and test it"),
     "": ("difplug cannot follow this statement", "rewrite it, or move it out of the definition"),
 }
 
@@ -87,7 +86,8 @@ def _may_overlap(symbol: Symbol, other: Symbol) -> bool:
     return is_overlay or other.name.startswith(f"{symbol.name}%")
 
 
-def lower_simple(scope: Scope, span: Span) -> None:
+def lower_simple(scope: Scope, span: Span, way: Node | None) -> None:
+    """A call sets `way` to the number of the alternate return that it takes."""
     text = span.text
     if sides := span.assignment():
         assignment(scope, *sides)
@@ -96,11 +96,10 @@ def lower_simple(scope: Scope, span: Span) -> None:
     elif _CLOCK.match(text) and not scope.project.externals.get(span.cut(4).take_name()[0]):
         _output(scope, span)
     elif text.startswith("CALL"):
-        call = scope.parse(span.cut(4)) if not re.search(r"[(,][*&]\d", text) else None
-        if not call or call.kind not in ("name", "apply") or "%" in call.text:
-            what = "a call of a structure's procedure" if call else "an alternate return"
-            raise span.error(f"difplug cannot follow {what}", "call a plain subroutine")
-        calls.call_subroutine(scope, call)
+        call = scope.parse(span.cut(4))
+        if call.kind not in ("name", "apply") or "%" in call.text:
+            raise span.error("difplug cannot follow a structure's procedure", "call it by its name")
+        calls.call_subroutine(scope, call, way)
     elif text.startswith(("STOP", "ERRORSTOP")):
         scope.code.add(Halt(f"the model stops in {scope.unit.title}"))
     elif text.startswith("ALLOCATE("):

@@ -158,7 +158,8 @@ def _attach(group: _Group, tokens: list[Syntax]) -> None:
 def _item(tokens: list[Syntax], end: Syntax, report: Report | None) -> Syntax:
     if len(tokens) == 1 and tokens[0].kind not in ("operator", "mark"):
         return tokens[0]
-    if len(tokens) == 1 and tokens[0].text == "*":
+    # A star alone, or before the label of an alternate return.
+    if tokens and tokens[0].text == "*" and [t.kind for t in tokens[1:]] in ([], ["integer"]):
         return tokens[0].made("star", "*")
     if len(tokens) > 2 and tokens[0].kind == "name" and _is_mark(tokens[1], "="):
         return tokens[0].made("keyword", tokens[0].text, _item(tokens[2:], end, report))
