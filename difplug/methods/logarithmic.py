@@ -19,7 +19,6 @@ from difplug.program.steps import Block, Store
 # Written-out code is twice as fast as a loop over tables while the processor's cache of decoded
 # instructions holds it, and it is slow to compile. This many terms of partials are written out.
 _WRITTEN_OUT = 500
-_TO_A_TURN = 2
 _LONGEST_SUM = 12
 
 
@@ -99,7 +98,6 @@ def _tabulate(
     starts, size = {}, 0
     for shape, terms in sorted(groups.items()):
         starts[shape] = size
-        terms += [_Term(terms[-1].places, terms[-1].coefficients, [])] * (-len(terms) % _TO_A_TURN)
         for term in terms:
             for slot, part in term.uses:
                 sums[slot].append(size + part)
@@ -121,15 +119,12 @@ def _tabulate(
 
 def _multiply(terms: list[_Term], parts: Vector, start: int, powers: Powers) -> None:
     """The terms are alike in length. Their multiples go to `parts` from `start` on."""
-    turns = [terms[i : i + _TO_A_TURN] for i in range(0, len(terms), _TO_A_TURN)]
-    length, width = len(terms[0].places), len(terms[0].coefficients)
-    with each_record(powers.code, powers.index, len(turns)) as record:
-        places = record.integers("P", [[p for t in turn for p in t.places] for turn in turns])
-        factors = record.reals("C", [[c for t in turn for c in t.coefficients] for turn in turns])
-        stores = []
-        for k, factor in enumerate(factors):
-            term = product([powers.values[p] for p in places[k // width * length :][:length]])
-            stores.append(Store(parts[powers.index * len(factors) + (start + k)], term * factor))
+    with each_record(powers.code, powers.index, len(terms)) as record:
+        places = record.integers("P", [term.places for term in terms])
+        value = product([powers.values[place] for place in places])
+        coefficients = record.reals("C", [term.coefficients for term in terms])
+        first = powers.index * len(coefficients) + start
+        stores = [Store(parts[first + k], value * c) for k, c in enumerate(coefficients)]
         powers.code.add(Block(stores))
 
 

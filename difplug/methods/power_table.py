@@ -46,8 +46,11 @@ class Powers:
         singles: dict[Node, Node] = {}
         for exponent, run in groupby(self.places.items(), lambda each: each[0][1]):
             records = [(place, self.places[b, 1]) for (b, _), place in run if place >= start]
-            if len(records) < _SHORTEST_LOOP:
-                singles |= {vector[at]: formula(self.values[b], exponent) for at, b in records}
+            # The compiler takes an even count two at a time.
+            looped = len(records) // 2 * 2 if len(records) >= _SHORTEST_LOOP else 0
+            records, rest = records[:looped], records[looped:]
+            singles |= {vector[at]: formula(self.values[base], exponent) for at, base in rest}
+            if not records:
                 continue
             with each_record(self.code, self.index, len(records)) as record:
                 at, base = record.integers("BASE", records)
