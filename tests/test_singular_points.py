@@ -59,6 +59,13 @@ EDGES = {
     "product-underflows": at("1D-200,1D-200,3", "X(1)*X(2)*X(3)", [3e-200, 3e-200, 0]),
     "reciprocal-overflows": at("1D-310,2,3", "X(1)*X(2)*X(3)+X(2)+X(3)", [6, 1, 1]),
     "huge-and-tiny": at("1D170,1D-170,3", "X(1)*X(2)*X(3)", [3e-170, 3e170, 1], [0, 3, 1e-170]),
+    "divisor-overflows": at("13,3,5", "X(2)/(EXP((X(1)-5)*100)+1)+X(3)", [0, 0, 1], [0, 0, 0]),
+    "base-overflows": at("800,3,5", "COSH(X(1))**(-2)+X(3)", [0, 0, 1], [0, 0, 0]),
+    "huge-divisor": at("400,400,5", "EXP(X(1))*(1/(EXP(X(2))+EXP(X(1))))", [0.25, -0.25, 0]),
+    "squared-radius-at-the-origin": at(
+        "0,0,5", "EXP(-SQRT(X(1)**2+X(2)**2)**2)+X(3)", [0, 0, 1], [-2, 0, 0]
+    ),
+    "zero-less-zero-is-positive": at("2,0,5", "SIGN(X(1),0-X(2))", [1, 0, 0]),
     "tanh-saturates": at("800,3,5", "TANH(X(1))+X(2)", [0, 1, 0], [0, 0, 0]),
 }
 

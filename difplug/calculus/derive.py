@@ -4,10 +4,14 @@ import heapq
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Generic, TypeVar
 
+from difplug.calculus.edges import is_unsaturated, without_squared_roots
 from difplug.calculus.nodes import Node, cone
 from difplug.calculus.rules import is_singular, row_of
 
 Key = TypeVar("Key", bound=Hashable)
+
+# A guarded quotient is differentiated forwards, which would cost too much with more keys.
+_MOST_GUARDED = 16
 
 
 def smooth_operands(node: Node) -> Sequence[Node]:
@@ -57,12 +61,13 @@ def local_hessians(
 
 class _Sweeps(Generic[Key]):
     def __init__(self, outputs: Sequence[Node], seed: Callable[[Node], dict[Key, Node]]) -> None:
-        self.outputs = outputs
+        nodes = cone(outputs, smooth_operands)
+        self.outputs = without_squared_roots(outputs, nodes)
         self.gradients: dict[Node, dict[Key, Node]] = {}
         # For each active node, the keys it depends on, as bits.
         self.keys: dict[Node, int] = {}
         bits: dict[Key, int] = {}
-        for node in cone(outputs, smooth_operands):
+        for node in nodes if self.outputs is outputs else cone(self.outputs, smooth_operands):
             mask = 0
             if node.op == "load" and node.type.is_real:
                 self.gradients[node] = seed(node)
@@ -88,9 +93,14 @@ class _Sweeps(Generic[Key]):
         row = row_of(node)
         if not row:
             return False
-        if row.chooses or node.op == "chain":
+        if row.chooses or node.op == "chain" or self._unsaturated(node):
             return True
         return any(is_singular(node, i) and node.args[i] in self.keys for i in row.singular)
+
+    def _unsaturated(self, node: Node) -> Node | None:
+        if node.op not in ("div", "pow") or self.keys[node].bit_count() > _MOST_GUARDED:
+            return None
+        return is_unsaturated(node) if node.args[node.op == "div"] in self.keys else None
 
     @staticmethod
     def _needed_by(node: Node) -> Sequence[Node]:
@@ -115,8 +125,18 @@ class _Sweeps(Generic[Key]):
         return cost
 
     def _forward(self, node: Node) -> dict[Key, Node]:
+        gradient, test = self._chained(node), self._unsaturated(node)
+        return {key: test.choose(d, 0) for key, d in gradient.items()} if test else gradient
+
+    def _chained(self, node: Node) -> dict[Key, Node]:
         table = node.table
         result: dict[Key, Node] = {}
+        if node.op == "div":
+            # One division at a time: the square of a reciprocal can underflow.
+            result, below = dict(self._gradient(node.args[0])), self._gradient(node.args[1])
+            _accumulate(result, below, [-(node * slope) for slope in below.values()])
+            reciprocal = table.partials(node)[0]
+            return {key: reciprocal * slope for key, slope in result.items()}
         if node.op == "chain":
             (live, partial, _), slope = node.args[0].args, node.args[1]
             inner = self._gradient(slope)
@@ -152,9 +172,13 @@ class _Sweeps(Generic[Key]):
                 known = self.gradients[node]
                 _accumulate(result, known, [adjoint * slope for slope in known.values()])
                 continue
-            for operand, partial in zip(node.args, node.table.partials(node), strict=True):
+            partials = node.table.partials(node)
+            for operand, partial in zip(node.args, partials, strict=True):
                 if operand in self.keys and not partial.equals(0):
-                    share = adjoint if partial.equals(1) else adjoint * partial
+                    if node.op == "div" and partial is not partials[0]:
+                        share = -(adjoint * partials[0] * node)
+                    else:
+                        share = adjoint if partial.equals(1) else adjoint * partial
                     if operand.index in adjoints:
                         share = adjoints[operand.index][1] + share
                     else:

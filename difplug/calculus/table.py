@@ -289,7 +289,8 @@ def _difference(table: Table, a: Node, b: Node) -> Node | None:
         return None
     if b.is_constant or b.op == "neg":
         return a.apply("add", -b)
-    if a.equals(0):
+    # For reals, 0-B is not -B: the sign of a zero decides SIGN and ATAN2.
+    if a.equals(0) and a.type.is_integer:
         return -b
     if a.type.is_integer:
         (first, offset), (second, less) = split_offset(a), split_offset(b)
