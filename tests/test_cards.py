@@ -62,6 +62,8 @@ REQUESTS = {
     "run-time-bounds": ask("L=2; N=2; CDIF  D(J)=F,J=L,N+1; PRINT *,D", [-7, 129, 225]),
     "empty-range": ask("N=0; CDIF  D(J)=F,J=1,N; PRINT *,D", [-7, -7, -7]),
     "case-and-blanks": ask("|cdif d ( j ) = f , J = 1 , 3; PRINT *,D", DF),
+    "past-column-72": ask(f"N=3; {'CDIF  D(J)=F,':66}J=1, N- 1; PRINT *,D", [12, 129, -7]),
+    "inside-do-concurrent": ask("DO CONCURRENT (K=2:2); CDIF  P=G(K); END DO; PRINT *,P", [45]),
     "remark": ask("CDIF  D(J)=F,J=1,3 ! all, as J=1,2 is too few; PRINT *,D", DF),
     "continued": ask("CDIF  A(J,K)=F, ! Hessian; CDIF&  J=1,3,; CDIF&  K=1,3; PRINT *,A", HF),
     "ordinary-comments": ask(

@@ -29,6 +29,22 @@ CONSTANTS = {
         GRADIENT,
         [2, SINGLE_TENTH, SINGLE_TENTH],
     ),
+    "parameter-without-parentheses": Program(
+        routine("PARAMETER K=3, C=0.5; CFN,F; F=C*X(1)**K; C"),
+        main_program(f"K=1; {ASK}"),
+        [6, 0, 0],
+    ),
+    "data-beside-a-hexadecimal-value": Program(
+        routine("DATA K,C/Z'1F',4/; CFN,F; F=C*X(1); C"), GRADIENT, [4, 0, 0]
+    ),
+    "constructor-with-a-type": Program(
+        routine(f"REAL(8),PARAMETER :: C(3)=[REAL(8)::-4,5.5,6]; {LINEAR}"), GRADIENT, [-4, 5.5, 6]
+    ),
+    "string-with-its-kind-first": Program(
+        routine("CHARACTER(KIND=1,LEN=2) S; CFN,F; S='AB'; F=0; IF (S.EQ.'AB') F=X(1); CFNEND"),
+        GRADIENT,
+        [1, 0, 0],
+    ),
     "parameter-array": Program(
         routine(f"REAL(8),PARAMETER :: C(3)=(/4,5,6/); {LINEAR}"), GRADIENT, [4, 5, 6]
     ),

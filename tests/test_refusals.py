@@ -27,6 +27,13 @@ BAD = {
     "card-with-a-real-bound": card("CDIF  D(J)=F,J=1,2.5 !HERE"),
     "card-with-an-index-twice": card("CDIF  D(J)=F,J=1,3,J=1,2 !HERE"),
     "card-of-third-order": card("CDIF  H(J,K,L)=F,J=1,3,K=1,3,L=1,3 !HERE"),
+    "card-inside-where": card("WHERE (D.GT.0); CDIF  P=F !HERE; END WHERE"),
+    "card-before-the-first-case": card("SELECT CASE (1); CDIF  P=F !HERE; CASE (1); END SELECT"),
+    "statement-functions-that-double": model(
+        "P0(T)=T; "
+        + "; ".join(f"P{k}(T)=P{k - 1}(T)*P{k - 1}(T+1) !EITHER" for k in range(1, 40))
+        + "; CFN,F; F=P39(X(1)); C"
+    ),
     "card-continues-nothing": card("CDIF  P=F; P=1; CDIF&  J=1,3 !HERE"),
     "pattern-card-is-prose": card("CPAT  goes here !HERE"),
     "unknown-function": card("CDIF  D(J)=FF,J=1,3 !HERE"),

@@ -49,6 +49,8 @@ class Insertions:
             raise refusal(card.position, "this card stands outside any routine", advice)
         if line <= unit.declared_to:
             raise refusal(card.position, "this card stands among the declarations", advice)
+        if _is_in_construct([s for s in unit.statements if s.lines[1] < line]):
+            raise refusal(card.position, "no code can stand here", "move it out of this construct")
         first = next(iter(unit.statements), None)
         if first and first.lines[0] <= unit.declared_to and first.position.file == self.file.path:
             raise first.span.error(
@@ -137,3 +139,13 @@ def _mended(text: str, last_column: int) -> list[str]:
     code = code[5:] if code.startswith("     ") else code
     room = (last_column or len(text) + 6) - 6
     return ["     &" + code[start : start + room] for start in range(0, max(1, len(code)), room)]
+
+
+def _is_in_construct(above: list[Statement]) -> bool:
+    """Whether what follows these statements is in a WHERE or FORALL, or before a first CASE."""
+    depth = 0
+    for statement in (each for each in above if not each.span.assignment()):
+        if head := re.match(r"(?:\w+:)?(WHERE|FORALL)(?=\()", statement.text):
+            depth += not statement.span.cut(head.end()).take_group()[1]
+        depth -= statement.text.startswith(("ENDWHERE", "ENDFORALL"))
+    return depth > 0 or any(re.match(r"(\w+:)?SELECTCASE\(", each.text) for each in above[-1:])

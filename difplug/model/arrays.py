@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Sequence
 
 from difplug.calculus.nodes import Node, Variable
 from difplug.calculus.types import INTEGER, Type
-from difplug.model import views
+from difplug.model import kinds, views
 from difplug.model.scope import Scope
 from difplug.model.views import Value, View
 from difplug.program.builder import trip_count
 from difplug.program.steps import accesses, operands, variables_in, walk
 from difplug.source.syntax import Syntax
+from difplug.source.text import Span
+from difplug.source.units import take_type
 
 Keep = Callable[[Node], Node]
 
@@ -111,23 +113,40 @@ def implied_values(scope: Scope, implied: Syntax) -> Iterator[Syntax]:
 
 def constructed(scope: Scope, syntax: Syntax) -> View:
     code = scope.code
+    if syntax.parts and syntax.parts[0].kind == "range":
+        return _typed(scope, syntax)
     with code.into([]) as steps:
         listed = _listed(scope, syntax.parts)
     if listed:
         code.steps += steps
-        bounds = views.from_one([scope.table.integer(len(listed))])
-        type = listed[0].type
-        if all(node.is_constant for node in listed):
-            return views.of_constants(scope.table, "C", type, bounds, [n.to(type) for n in listed])
-        array = views.of_variable(scope.table, code.array("W", type, bounds))
-        for element, node in zip(array.elements(scope.table), listed, strict=True):
-            code.set(element, node)
-        return array
+        return _holding(scope, listed)
     count = code.scalar("N", 0)
-    growing = Variable("W", _item_type(scope, syntax), ((count.like(1), None),))
-    growing = code.array(growing.name, growing.type, growing.bounds)
+    growing = code.array("W", _item_type(scope, syntax), ((count.like(1), None),))
     _append(scope, syntax.parts, growing, count)
     return views.over(scope.table.whole(growing, [count.like(1)]), views.from_one([count]))
+
+
+def _typed(scope: Scope, syntax: Syntax) -> View:
+    """A constructor that starts with a type and `::`, which is read as a range."""
+    (first, *others), text = syntax.parts, syntax.statement.text
+    typed = take_type(Span(syntax.statement, first.offset, len(text)))
+    if not typed or not typed[1].starts_with("::") or first.parts[2].kind == "missing":
+        raise syntax.error("this array constructor does not parse", "list its elements")
+    type = kinds.declared_type(typed[0], None, scope.whole_number, scope.table.kinds)
+    listed = _listed(scope, [first.parts[2], *others])
+    if not listed:
+        raise syntax.error("this constructor's length is not known", "leave out its type")
+    return _holding(scope, [node.to(type) for node in listed])
+
+
+def _holding(scope: Scope, nodes: list[Node]) -> View:
+    bounds, type = views.from_one([scope.table.integer(len(nodes))]), nodes[0].type
+    if all(node.is_constant for node in nodes):
+        return views.of_constants(scope.table, "C", type, bounds, [node.to(type) for node in nodes])
+    array = views.of_variable(scope.table, scope.code.array("W", type, bounds))
+    for element, node in zip(array.elements(scope.table), nodes, strict=True):
+        scope.code.set(element, node)
+    return array
 
 
 def _listed(scope: Scope, items: Sequence[Syntax]) -> list[Node] | None:

@@ -164,6 +164,7 @@ def _statement_function(scope: Scope, call: Syntax, home: Scope, head: Syntax, b
         raise call.error(f"{call.text} takes {len(head.parts)} argument(s)", "correct the call")
     if head in scope.lowering.expanding:
         raise call.error(f"the statement function {call.text} uses itself", "correct it")
+    _count(scope, call, 4 + len(head.parts))
     types = [home.view(name).type for name in (head.made("name", head.text), *head.parts)]
     dummies = {
         dummy.text: views.of_node(_held(scope, scope.scalar(part).to(type)))
@@ -175,6 +176,14 @@ def _statement_function(scope: Scope, call: Syntax, home: Scope, head: Syntax, b
             return home.scalar(home.parse(body)).to(types[0])
     finally:
         scope.lowering.expanding.remove(head)
+
+
+def _count(scope: Scope, call: Syntax, statements: int) -> None:
+    scope.lowering.inlined += statements
+    if scope.lowering.inlined > limits.INLINED_STATEMENTS or len(scope.callers) > limits.CALL_DEPTH:
+        raise call.error(
+            "the calls are too many or too deep to write out", "give this routine a CRULE card"
+        )
 
 
 def _held(scope: Scope, node: Node) -> Node:
@@ -260,11 +269,7 @@ def _inline(
     lowering = scope.lowering
     if unit in scope.callers or unit is lowering.unit:
         raise call.error(f"{unit.name} calls itself", "write the recursion as a loop")
-    lowering.inlined += len(unit.body)
-    if lowering.inlined > limits.INLINED_STATEMENTS or len(scope.callers) > limits.CALL_DEPTH:
-        raise call.error(
-            "the calls are too many or too deep to write out", "give this routine a CRULE card"
-        )
+    _count(scope, call, len(unit.body))
     callee = Scope(
         lowering, unit, home.owner(unit.host) if unit.host else None, (*scope.callers, unit)
     )

@@ -13,6 +13,7 @@ from difplug.model.scope import Scope
 from difplug.model.storage import equivalents, place_of
 from difplug.source.symbols import DataSet, Symbol
 from difplug.source.syntax import Syntax
+from difplug.source.text import Span
 
 
 def initialized(scope: Scope, symbol: Symbol) -> list[Symbol]:
@@ -63,7 +64,7 @@ def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:
             islice(places, limits.DATA_VALUES), _values(scope, data), strict=False
         ):
             if name == symbol.name:
-                node = scope.constants(value)[0]
+                node = scope.constants(scope.parse(value))[0]
                 if node.type.is_numeric != scope.type_of(symbol).is_numeric:
                     raise value.error(f"this value does not have the type of {name}", "correct it")
                 yield offset, node
@@ -88,7 +89,7 @@ def _places(scope: Scope, syntax: Syntax) -> Iterator[tuple[str, int]]:
         yield symbol.name, offset.value
 
 
-def _values(scope: Scope, data: DataSet) -> Iterator[Syntax]:
+def _values(scope: Scope, data: DataSet) -> Iterator[Span]:
     for written in data.values:
         *count, value = written.split("*")
-        yield from repeat(scope.parse(value), scope.whole_number(count[0]) if count else 1)
+        yield from repeat(value, scope.whole_number(count[0]) if count else 1)

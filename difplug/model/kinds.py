@@ -60,9 +60,11 @@ def declared_type(
     in_bytes = bool(length) or size.starts_with("*")
     size = size if length else size.cut(in_bytes)
     size = size.take_group()[0] if size.starts_with("(") and not length else size
-    size = size.split()[0].split("=")[-1]
     if type.base == "CHARACTER":
-        return Type(type.base, 0 if size.text in ("*", ":") else integer(size))
+        lengths = [part.split("=")[-1] for part in size.split() if not part.starts_with("KIND=")]
+        is_open = lengths and lengths[0].text in ("*", ":")
+        return Type(type.base, 0 if is_open else integer(lengths[0]) if lengths else 1)
+    size = size.split("=")[-1]
     type = Type(type.base, integer(size) // (2 if in_bytes and type.base == "COMPLEX" else 1))
     if not has_kind(type):
         raise size.error(f"gfortran has no type {type}", "use one of its kinds")

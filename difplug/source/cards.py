@@ -65,6 +65,7 @@ def find_cards(items: list[layout.Item], fixed: bool, report: Report) -> list[St
     """The statements and the cards among the comments."""
     pattern = _FIXED_CARD if fixed else _FREE_CARD
     marks = [pattern.match(item.text) if isinstance(item, Position) else None for item in items]
+    numbered = fixed and any(marks) and _has_card_numbers(items)
     found: list[Statement | Card] = []
     last_code_line = index = 0
     while index < len(items):
@@ -74,14 +75,14 @@ def find_cards(items: list[layout.Item], fixed: bool, report: Report) -> list[St
             found.append(item)
             last_code_line = item.lines[1]
         elif mark:
-            keyword, lines = _keyword(mark), [_body(item, mark, fixed)]
+            keyword, lines = _keyword(mark), [_body(item, mark, fixed, numbered)]
             while index < len(items) and _continues(marks[index], keyword):
                 following, more = items[index], marks[index]
                 assert isinstance(following, Position) and more
-                lines.append(_body(following, more, fixed))
+                lines.append(_body(following, more, fixed, numbered))
                 index += 1
             with report.collecting():
-                card = _card(keyword, mark, lines)
+                card = _card(keyword, mark, lines, report)
                 if card and item.line < last_code_line:
                     raise card.statement.span.error(
                         "this card stands inside a continued statement", "move it above or below"
@@ -98,13 +99,23 @@ def _continues(mark: re.Match[str] | None, keyword: str) -> bool:
     return bool(mark and mark["more"] and _keyword(mark) == keyword)
 
 
-def _body(line: Position, mark: re.Match[str], fixed: bool) -> tuple[str, Position]:
+def _has_card_numbers(items: list[layout.Item]) -> bool:
+    lines = (item.starts[0][1].text for item in items if isinstance(item, Statement))
+    return any(len(line.rstrip()) > 72 and layout.is_card_number(line) for line in lines)
+
+
+def _body(line: Position, mark: re.Match[str], fixed: bool, numbered: bool) -> tuple[str, Position]:
+    """A card is a comment, so it may run past column 72, unless a sequence field stands there."""
     is_set_apart = line.text[64:72].isspace() and len(line.text.rstrip()) <= 80
-    end = 72 if fixed and (is_set_apart or layout.is_card_number(line.text)) else None
+    end = (
+        72 if (fixed and is_set_apart) or (numbered and layout.is_card_number(line.text)) else None
+    )
     return line.text[mark.end() : end], replace(line, column=mark.end() + 1)
 
 
-def _card(keyword: str, mark: re.Match[str], lines: list[tuple[str, Position]]) -> Card | None:
+def _card(
+    keyword: str, mark: re.Match[str], lines: list[tuple[str, Position]], report: Report
+) -> Card | None:
     statement = layout.joined(lines)
     span = statement.span
     # CDIFFUSION is a comment, and so is CDIFF=A: only a full request may touch its keyword.
@@ -122,7 +133,12 @@ def _card(keyword: str, mark: re.Match[str], lines: list[tuple[str, Position]]) 
             f"write it like {_SHAPES[keyword]}; to make it a comment, put a blank after column 1"
         )
         raise DifplugError(replace(cause, help=advice) for cause in error.diagnostics) from None
-    return None if tentative and not card.ranges else card
+    if not tentative or card.ranges:
+        return card
+    if re.fullmatch(rf"{NAME}(\(.*\))?", card.functions.text):
+        advice = f"to make it a card, put a blank after C{keyword}; else put one after column 1"
+        report.warn(card.position, "this is taken for a comment", advice)
+    return None
 
 
 def _marker(keyword: str, span: Span) -> Card:

@@ -41,6 +41,8 @@ def assigned(span: Span) -> list[str]:
         return [sides[0].take_name()[0]]
     if action.starts_with("ASSOCIATE("):
         return re.findall(rf"({NAME})=>", action.text) + re.findall(rf"=>({NAME})", action.text)
+    if re.match(rf"{DO_HEAD.pattern}CONCURRENT\(", action.text):
+        return re.findall(rf"[(,:]({NAME})=(?!=)", action.text)
     if loop := DO_HEAD.match(action.text):
         name, rest = action.cut(loop.end()).take_name()
         return [name] if rest.starts_with("=") else []

@@ -25,6 +25,8 @@ _DECLARATION = re.compile(
     r"|PRIVATE|PROTECTED|PROCEDURE|ENUM|ENDENUM|CONTIGUOUS|BIND|RECORD|AUTOMATIC|STATIC|VIRTUAL"
     r"|INCLUDE'|ASYNCHRONOUS"
 )
+# Before the first executable statement, gfortran reads this as a declaration.
+_BARE_PARAMETER = re.compile(rf"PARAMETER{NAME}=")
 _ENTRY = re.compile(rf"ENTRY{NAME}\(([\w$,*]*)\)(?:RESULT\(\w+\))?")
 _CONSTRUCT_NAME = re.compile(rf"{NAME}:(?!:)")
 
@@ -115,6 +117,8 @@ class _Splitter:
             self._current(item).declared_to = item.lines[1]
             if item.text.startswith(("ENDTYPE", "ENDSTRUCTURE")):
                 self.components = None
+        elif _BARE_PARAMETER.match(item.text) and not self.executing.intersection(self.open[-1:]):
+            self._classify(item, self._current(item))
         elif item.span.assignment() or _CONSTRUCT_NAME.match(item.text):
             self._execute(item)
         elif not self._open_unit(item):
