@@ -105,8 +105,7 @@ class Schedule:
                 and sizes[node] <= 60
                 and cheap.issuperset(args)
                 and node.op != "call"
-                or not args
-            ):
+            ) or not args:
                 cheap.add(node)
             elif node in self.branching or (self.uses[node] > 1 and node.op != "whole"):
                 self._hold(node, sizes)

@@ -10,9 +10,9 @@ from difplug.methods.direct import written_out
 from difplug.methods.forward import UnfitError
 from difplug.methods.outputs import Outputs, check_defined, fill
 from difplug.methods.reverse import Reverse
-from difplug.methods.sparse import sparse_by_tape
-from difplug.methods.sweep import Sweep, each_entry
-from difplug.methods.tape import Tape
+from difplug.methods.taping.sparse import sparse_by_tape
+from difplug.methods.taping.sweep import Sweep, each_entry
+from difplug.methods.taping.tape import Tape
 from difplug.program.blocks import in_blocks
 from difplug.program.builder import Builder
 from difplug.program.growth import with_room

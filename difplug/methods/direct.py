@@ -7,8 +7,8 @@ from difplug.calculus.powers import with_shared_powers
 from difplug.methods.difact import Polynomials
 from difplug.methods.entries import dense_stores, sparse_stores
 from difplug.methods.forward import Forward
+from difplug.methods.polynomials.tuned import Tabled, nest
 from difplug.methods.rows import Row, Rows
-from difplug.methods.tuned import Tabled, nest
 from difplug.program.blocks import in_blocks
 from difplug.program.builder import Builder
 from difplug.program.liveness import pruned

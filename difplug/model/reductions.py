@@ -40,9 +40,11 @@ def array_function(scope: Scope, call: Syntax, arguments: list[Value | None]) ->
     result: Value | None = None
     if name == "SPREAD" and first and isinstance(second, Node) and isinstance(third, Node):
         result = _spread(first, second, third)
-    elif not isinstance(first, View) or len(arguments) > len(ARRAY_FUNCTIONS[name].split()):
-        pass
-    elif not _have_ranks(name, [len(a.bounds) for a in arguments if isinstance(a, View)]):
+    elif (
+        not isinstance(first, View)
+        or len(arguments) > len(ARRAY_FUNCTIONS[name].split())
+        or not _have_ranks(name, [len(a.bounds) for a in arguments if isinstance(a, View)])
+    ):
         pass
     elif name == "TRANSPOSE":
         result = View(first.type, first.bounds[::-1], lambda s: first.at(s[::-1]))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from difplug.cli import main
-
 from support.layout import numbered
 
 PREVIOUS = b"C     the output of an earlier run\n"

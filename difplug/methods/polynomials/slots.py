@@ -7,8 +7,8 @@ from difplug.calculus.expansion import Monomial, Polynomial
 from difplug.calculus.nodes import Node
 from difplug.calculus.types import DOUBLE, INTEGER
 from difplug.methods.forward import Key
+from difplug.methods.polynomials.tables import each_record, product
 from difplug.methods.rows import Row
-from difplug.methods.tables import each_record, product
 from difplug.program.builder import Builder, Vector
 from difplug.program.request import Indices, Request
 

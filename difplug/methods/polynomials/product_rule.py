@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement
 from difplug.calculus.expansion import Monomial, raised
 from difplug.calculus.nodes import Node
 from difplug.calculus.types import INTEGER
-from difplug.methods.power_table import Powers
-from difplug.methods.slots import Slots
-from difplug.methods.tables import each_record, product
+from difplug.methods.polynomials.power_table import Powers
+from difplug.methods.polynomials.slots import Slots
+from difplug.methods.polynomials.tables import each_record, product
 
 
 def by_product_rule(slots: Slots, powers: Powers) -> None:

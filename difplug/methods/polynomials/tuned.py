@@ -7,12 +7,12 @@ from difplug.calculus.horner import nested
 from difplug.calculus.nodes import Node, cone
 from difplug.calculus.types import DOUBLE
 from difplug.methods.entries import zero_fill
-from difplug.methods.logarithmic import by_logarithms
-from difplug.methods.monomial_basis import by_monomials
-from difplug.methods.power_table import Powers
-from difplug.methods.product_rule import by_product_rule
+from difplug.methods.polynomials.logarithmic import by_logarithms
+from difplug.methods.polynomials.monomial_basis import by_monomials
+from difplug.methods.polynomials.power_table import Powers
+from difplug.methods.polynomials.product_rule import by_product_rule
+from difplug.methods.polynomials.slots import Entry, Slots
 from difplug.methods.rows import Row, Rows
-from difplug.methods.slots import Entry, Slots
 from difplug.program.builder import Builder
 from difplug.program.request import Program
 

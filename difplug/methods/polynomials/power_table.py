@@ -8,7 +8,7 @@ from difplug.calculus.expansion import Expansion, Polynomial, raised
 from difplug.calculus.nodes import Node
 from difplug.calculus.powers import with_shared_powers
 from difplug.calculus.types import DOUBLE
-from difplug.methods.tables import each_record
+from difplug.methods.polynomials.tables import each_record
 from difplug.program.builder import Builder, Vector
 from difplug.program.steps import Block, Store
 

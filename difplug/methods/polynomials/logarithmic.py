@@ -10,9 +10,9 @@ from difplug.calculus.expansion import Polynomial
 from difplug.calculus.horner import combination
 from difplug.calculus.nodes import Node
 from difplug.calculus.types import DOUBLE
-from difplug.methods.power_table import Powers
-from difplug.methods.slots import Slots, multiples
-from difplug.methods.tables import each_record, product
+from difplug.methods.polynomials.power_table import Powers
+from difplug.methods.polynomials.slots import Slots, multiples
+from difplug.methods.polynomials.tables import each_record, product
 from difplug.program.builder import Vector
 from difplug.program.steps import Block, Store
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from difplug.calculus.nodes import Node
 from difplug.methods.outputs import each_row
-from difplug.methods.tape import Entries, Tape
+from difplug.methods.taping.tape import Entries, Tape
 from difplug.program.builder import Builder
 from difplug.program.request import Indices, Request, Value
 

@@ -7,9 +7,9 @@ from difplug.calculus.nodes import Node
 from difplug.errors import DifplugError, refusal
 from difplug.methods.paths.reshaping import Reshaped, copied
 from difplug.methods.paths.turns import Turns
-from difplug.methods.sweep import Sweep, each_entry
-from difplug.methods.tape import Tape
-from difplug.methods.triplets import Triplets
+from difplug.methods.taping.sweep import Sweep, each_entry
+from difplug.methods.taping.tape import Tape
+from difplug.methods.taping.triplets import Triplets
 from difplug.program.builder import Builder
 from difplug.program.liveness import Live, pruned
 from difplug.program.request import Indices, Program, Request, Value

@@ -2,9 +2,9 @@
 
 from difplug.calculus.expansion import Monomial, Polynomial
 from difplug.calculus.types import DOUBLE
-from difplug.methods.power_table import Powers
-from difplug.methods.slots import Entry, Slots
-from difplug.methods.tables import constants, each_record
+from difplug.methods.polynomials.power_table import Powers
+from difplug.methods.polynomials.slots import Entry, Slots
+from difplug.methods.polynomials.tables import constants, each_record
 
 _MONOMIALS_TO_A_PASS = 8
 

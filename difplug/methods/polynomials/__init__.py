@@ -1,0 +1,1 @@
+"""Polynomials under --optimize. `tuned` chooses between nested forms and tables."""
