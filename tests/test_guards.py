@@ -14,7 +14,7 @@ from support.compiler import STRICT, build, run
 from support.layout import fixed
 from support.programs import DOUBLE, table
 
-from difplug.methods import tuned
+from difplug.methods.polynomials import tuned
 
 TRAPS = (*STRICT, "-ffpe-trap=invalid,zero,overflow")
 N, UNTOUCHED = 7, -777
