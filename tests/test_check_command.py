@@ -61,8 +61,8 @@ def test_agreement_leaves_nothing_behind_but_the_reports(tmp_path):
         ("CONTINUE", "X(INT(1D8*X(1))) = 0", (), "main.f:8:7: error: the program crashed"),
         ("      CONTINUE", "    1 GOTO 1", ("--timeout", "1"), "time limit of 1 s"),
         ("", "", ("--compiler", "no-such-compiler"), "cannot find the compiler"),
-        ("", "", ("--flags", "-fdefault-integer-8"), "difplug cannot follow"),
-        ("", "", ("--flags", "-freal-8-real-16"), "leave it out"),
+        ("", "", ("--fflags", "-fdefault-integer-8"), "difplug cannot follow"),
+        ("", "", ("--fflags", "-freal-8-real-16"), "leave it out"),
         ("", "", ("--stdin", "absent"), "absent: No such file"),
         ("", "", ("--start", "1,2"), "the driver's options do not apply"),
     ],
@@ -105,7 +105,7 @@ def test_the_program_gets_its_input_files_libraries_and_flags(tmp_path):
         subprocess.run(step.split(), cwd=tmp_path / "lib", check=True)
     main = MAIN.replace("      X(1) = 3\n      X(2) = 5\n", body)
     words = ["-Iinc", "-Llib", "-ltwice", "--args", "'my data'", "--stdin", "in", "-DVALUE=1.5"]
-    status, output = run(tmp_path, main, *words, "--flags", "-O2 -fcheck=all", name="main.F")
+    status, output = run(tmp_path, main, *words, "--fflags", "-O2 -fcheck=all", name="main.F")
     assert status == 0 and "  7.0  8.0  1.5\n" in output, output
 
 
@@ -114,7 +114,7 @@ def test_flags_that_widen_reals_tighten_the_check(tmp_path, flag):
     main = MAIN.replace("2*X", "2.0000002*X")
     files = {"a.f": (main + MODEL).replace("DOUBLE PRECISION", "REAL")}
     assert command(tmp_path, files, "a.f")[0] == 0
-    status, output = command(tmp_path, files, "a.f", f"--flags={flag}")
+    status, output = command(tmp_path, files, "a.f", f"--fflags={flag}")
     assert status == 1, output
 
 
@@ -125,7 +125,7 @@ def test_modules_are_ordered_and_bare_definitions_are_not_compiled(tmp_path):
         "real(8), intent(out) :: d(:)\nd = 3*x**2\n!CHK d(j)=f,j=1,size(x)\nend subroutine\nend\n",
         "bare.f": "CFN,F\n      F = X(1)**3\n",
     }
-    status, output = command(tmp_path, files, *files, "--flags=-O2")
+    status, output = command(tmp_path, files, *files, "--fflags=-O2")
     assert status == 0, output
 
 
@@ -147,7 +147,7 @@ v(178) = 1
 call look(90, x, v)
 end
 """
-    status, output = command(tmp_path, {"a.f90": source}, "a.f90", "--flags=-fcheck=all")
+    status, output = command(tmp_path, {"a.f90": source}, "a.f90", "--fflags=-fcheck=all")
     assert "V(178) is not dG(89)/dX(90)" in output
     assert (status, "1 entry disagrees: 1 card, 178 comparisons" in output) == (1, True)
 
@@ -155,3 +155,18 @@ end
 def test_a_report_does_not_overwrite_a_source(tmp_path):
     status, _ = command(tmp_path, {"a.f": MAIN + MODEL}, "a.f", "--json", "a.f")
     assert status == 2 and (tmp_path / "a.f").read_text() == MAIN + MODEL
+
+
+def test_common_data_that_nothing_sets_does_not_hide_a_slip(tmp_path):
+    source = """subroutine model(x, f, g)
+  real(8) x(1), f, g(1), c
+  common /b/ c
+!FN,f
+  f = c*x(1)**2
+  g(1) = -7*c*x(1)
+!CHK g(j)=f,j=1,1
+end subroutine
+"""
+    status, output = command(tmp_path, {"a.f90": source}, "a.f90", "--start", "2")
+    assert status == 1
+    assert "nothing gives C a value" in output

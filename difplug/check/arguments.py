@@ -137,7 +137,7 @@ class Arguments:
             return int(max(end.value for end in ends))
         raise self.refusal(
             "there is no main program, and the number of variables is not known",
-            "give --start, --point, or --lower and --upper, or a size as in --set N=3",
+            "give a number for each variable after --start or --point, or a size as in --set N=3",
         )
 
     def _infer_size(self) -> None:

@@ -7,6 +7,7 @@ from math import prod
 from difplug.calculus.nodes import Node, Variable
 from difplug.check.arguments import Arguments, cells
 from difplug.check.settings import Given
+from difplug.check.unset import unset_inputs
 from difplug.program.builder import Vector
 from difplug.program.steps import Assign
 from difplug.source import effects
@@ -74,6 +75,8 @@ class Inputs:
                     f"there is no main program to give {symbol.name} a value",
                     f"give it with --set {symbol.name}=VALUE",
                 )
+        for symbol in list(unset_inputs(self.arguments)):
+            self._make_up(symbol, self.arguments.place(symbol), generator)
 
     def _make_up(self, symbol: Symbol, variable: Variable, generator: random.Random) -> None:
         """Zeros would hide the terms that a parameter multiplies."""

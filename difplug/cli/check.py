@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("building and running").add_argument
     add("--compiler", type=reading.words, metavar="COMMAND", help="default: $FC, or gfortran")
     words: dict[str, Any] = {"action": "extend", "default": [], "type": reading.words}
-    add("--flags", **words, help="for the compiler, as in --flags='-O2 -fdec'")
+    add("--fflags", **words, help="for the compiler, as in --fflags='-O2 -fdec'")
     add("-l", dest="libraries", action="append", default=[], metavar="LIB", help="link a library")
     add(
         "-L", dest="library_dirs", action="append", default=[], metavar="DIR", help="where they are"
@@ -116,7 +116,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = check(
             arguments.files,
             compiler=arguments.compiler or os.environ.get("FC") or "gfortran",
-            flags=arguments.flags,
+            flags=arguments.fflags,
             libraries=[*(f"-L{folder}" for folder in arguments.library_dirs), *arguments.libraries],
             options=reading.options(arguments),
             arguments=arguments.args,
