@@ -180,6 +180,12 @@ def test_definition(case, tmp_path):
     case.check(tmp_path)
 
 
+def test_a_no_break_space_on_a_card_is_a_blank(tmp_path):
+    skeleton = GRADIENT.replace("CDIF  ", "CDIF\N{NO-BREAK SPACE}")
+    assert generate(tmp_path, {"model.f": MODEL, "skeleton.f": skeleton}).text
+    assert printed(tmp_path, ["out.f"]) == DF
+
+
 def test_one_file_may_be_model_and_skeleton(tmp_path):
     outcome = generate(tmp_path, {"both.f": MODEL + GRADIENT})
     assert outcome.status == 0, outcome.messages

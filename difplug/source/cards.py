@@ -110,7 +110,9 @@ def _body(line: Position, mark: re.Match[str], fixed: bool, numbered: bool) -> t
     end = (
         72 if (fixed and is_set_apart) or (numbered and layout.is_card_number(line.text)) else None
     )
-    return line.text[mark.end() : end], replace(line, column=mark.end() + 1)
+    # A card that was pasted from a web page may have no-break spaces.
+    text = line.text[mark.end() : end].replace("\xc2\xa0", "  ").replace("\xa0", " ")
+    return text, replace(line, column=mark.end() + 1)
 
 
 def _card(
