@@ -126,6 +126,32 @@ KEPT = {
     "clock-is-left-out": Program(
         routine("CFN,F; CALL CPU_TIME(T); F=X(1)**2; CFNEND"), GRADIENT, [4, 0, 0]
     ),
+    "multiplier-held-at-its-own-value": Program(
+        routine("COMMON /B/ C; CFN,F,C=C; F=C*X(1); C"),
+        main_program(f"U=X(2)**2; {ASK}", "COMMON /B/ U"),
+        [9, 0, 0],
+    ),
+    "scratch-name-used-in-two-modes": Program(
+        routine(
+            """COMMON /B/ C,R(3); IF (MODE.EQ.1) THEN; V=2; C=V*V; R(1)=1; RETURN; END IF
+               CFN,F; DO 1 I=2,3; V=X(I); 1 R(I)=R(I-1)*V; F=C*R(3); CFNEND""",
+            MODES,
+        ),
+        main_program(f"CALL MODEL(1,X,P,D); {ASK}"),
+        [0, 20, 12],
+    ),
+    "common-temporary-under-a-switch": Program(
+        routine(
+            "COMMON /B/ V; CFN,F; F=0; IF (MODE.GT.0) V=X(1)**2; IF (MODE.GT.1) F=V; CFNEND", MODES
+        ),
+        main_program(f"MODE=2; {ASK}"),
+        [4, 0, 0],
+    ),
+    "finished-loop-above-the-request": Program(
+        routine("CFN,F; F=C*X(1); C", "SUBROUTINE M(X,F,G,C)"),
+        main_program(f"DO 1 I=1,3; 1 C=I; {ASK}; C=X(1)"),
+        [3, 0, 0],
+    ),
     "count-of-calls": Program(
         routine("COMMON /C/ NF; DATA MF/0/; CFN,F; NF=NF+1; MF=MF+1; F=X(1)**2; CFNEND"),
         GRADIENT,
@@ -207,6 +233,17 @@ REFUSED = {
         routine("COMMON /B/ U,V; CFN,F; U=X(1); V=X(2); F=BOTH(U); CFNEND")
         + fixed(unit("FUNCTION BOTH(T)", "DIMENSION T(2); BOTH=T(1)*T(2) !HERE"))
     ),
+    "assigned-again-by-a-call": files(
+        routine("CFN,F; F=X(1); C; CALL ADD(X(2),F)")
+        + fixed(unit("SUBROUTINE ADD(T,F)", "F=F+T !HERE"))
+    ),
+    "assigned-again-after-a-jump-back": files(
+        routine("GO TO 2; 1 F=F*X(2) !HERE; RETURN; CFN,F; 2 F=X(1); C; GO TO 1")
+    ),
+    "cached-by-a-routine-of-the-same-shape": files(
+        routine("COMMON /B/ C; IF (X(1).LT.0) C=0; CFN,F; F=C*X(1); C")
+        + routine("COMMON /B/ C; C=X(2) !HERE; F=C", "SUBROUTINE OTHER(X,F,G)")
+    ),
     "assigned-in-a-later-branch": files(
         routine("IF (X(1).GT.0) THEN; CFN,F; F=X(1); ELSE; F=X(2) !HERE; END IF")
     ),
@@ -259,6 +296,11 @@ WARNED = {
     "call-without-source-in-the-skeleton": (
         routine("CFN,F; F=C*X(1); C", "SUBROUTINE M(X,F,G,C)"),
         f"CALL SETUP(X,C); {ASK}",
+        "C is taken for a constant",
+    ),
+    "call-without-source-that-may-fill-common": (
+        routine("COMMON /B/ C; CFN,F; F=C*X(1); C"),
+        f"CALL RATES(X(3)); {ASK}",
         "C is taken for a constant",
     ),
     "local-that-cannot-be-followed": (

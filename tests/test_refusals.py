@@ -65,6 +65,8 @@ BAD = {
     "subscript-beyond-its-bound": model("CFN,F; F=X(1)*X(4) !HERE; C"),
     "intrinsic-with-too-many-arguments": model("CFN,F; F=SIN(X(1),X(2)) !HERE; C"),
     "missing-include": model("INCLUDE 'absent.inc' !HERE; CFN,F; F=C*X(1); C"),
+    "endless-definition": model("CFN,F !HERE; 1 F=X(1); GO TO 1; CFNEND"),
+    "held-in-the-wrong-mode": model("CFN,F,MODE=3 !HERE; IF (MODE.EQ.2) F=X(1); CFNEND"),
     "missing-label": model("CFN,F; F=X(1); IF (F.GT.0) GO TO 77 !HERE; CFNEND"),
     "loop-never-closed": model("CFN,F; F=0; DO I=1,3 !EITHER; F=F+X(I); CFNEND !EITHER"),
     "all-errors-at-once": card(

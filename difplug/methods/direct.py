@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from difplug.calculus.nodes import Node
 from difplug.calculus.powers import with_shared_powers
+from difplug.errors import Position, refusal
 from difplug.methods.difact import Polynomials
 from difplug.methods.entries import dense_stores, sparse_stores
 from difplug.methods.forward import Forward
@@ -21,7 +22,9 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
     table = requests[0].table
     before, code = Builder(table), Builder(table)
     asked = [Rows(request, program, before) for request in requests]
-    steps, origins = _through_last_block(program, [row for each in asked for row in each.rows])
+    steps, origins = _through_last_block(
+        program, [row for each in asked for row in each.rows], requests[0].card.position
+    )
     polynomials = None if optimize else Polynomials(program, asked)
     tabled = [Tabled(program, each) for each in asked if optimize]
     taken = {*(polynomials.terms if polynomials else ()), *(r for t in tabled for r in t.rows)}
@@ -65,7 +68,7 @@ def _share_powers(rows: list[Row]) -> None:
 
 
 def _through_last_block(
-    program: Program, rows: list[Row]
+    program: Program, rows: list[Row], position: Position
 ) -> tuple[list[Step], dict[Node, Statement]]:
     """The steps before the last block. The rows are restated as formulas of what holds there."""
     if not rows:
@@ -73,9 +76,10 @@ def _through_last_block(
     code = Builder(rows[0].value.table)
     outputs = [(code.scalar("F", row.value), code.scalar("HAS", row.assigned)) for row in rows]
     wanted = [output.value for pair in outputs for output in pair]
-    *steps, last = pruned(in_blocks([*program.steps, *code.steps]), wanted)
-    assert isinstance(last, Block)
-    stores = {store.target: store for store in last.stores}
+    *steps, last = pruned(in_blocks([*program.steps, *code.steps]), wanted) or [Step()]
+    stores = {store.target: store for store in last.stores} if isinstance(last, Block) else {}
+    if not isinstance(last, Block) or outputs[0][0] not in stores:
+        raise refusal(position, "the definition never comes to its end", "check its jumps")
     for row, (value, assigned) in zip(rows, outputs, strict=True):
         row.value, row.assigned, row.origin = (
             stores[value].value,

@@ -20,6 +20,11 @@ class Definition:
     is_block: bool
 
     @cached_property
+    def constants(self) -> set[str]:
+        """The inputs that the card holds at their own values, as in CFN,F,RHO=RHO."""
+        return {name for name, value in self.card.holds.items() if value.text == name}
+
+    @cached_property
     def statements(self) -> set[Statement]:
         return {item for item in self.items if isinstance(item, Statement)}
 

@@ -17,9 +17,13 @@ Found = dict[Symbol, Statement]
 
 
 class Dependence:
-    """With `suspects`, a routine with no source may compute each argument from the others."""
+    """With `suspects`, a routine with no source may compute each argument from the others.
 
-    def __init__(self, writers: Writers, suspects: bool) -> None:
+    What `apart` shares is not counted against its callers, since it gets a closer look.
+    """
+
+    def __init__(self, writers: Writers, suspects: bool, apart: Unit) -> None:
+        self.apart = apart
         self.writers = writers
         self.project = writers.project
         self.suspects = suspects
@@ -64,7 +68,8 @@ class Dependence:
                 own = {symbol.name for symbol in inner if symbol.unit is invoked.unit}
                 names += [variable_in(value) for dummy, value in invoked.pairs() if dummy in own]
                 depends = depends or bool(sides and invoked.unit.result in own)
-                yield from (s for s in inner if s.common is not None or s.unit is not invoked.unit)
+                shared = (s for s in inner if s.common is not None or s.unit is not invoked.unit)
+                yield from () if invoked.unit is self.apart else shared
             elif self.suspects and any(self._reads(unit, value, known) for value in arguments):
                 names += map(variable_in, arguments)
         names += effects.assigned(action) if depends else []

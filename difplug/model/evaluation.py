@@ -85,6 +85,8 @@ def _holds(model: Model, definition: Definition) -> list[Step]:
     scope = model.scope
     steps: list[Step] = []
     for name, written_value in definition.card.holds.items():
+        if name in definition.constants:
+            continue
         syntax = scope.parse(written_value)
         view, value = scope.view(syntax.made("name", name)), scope.constants(syntax)[0]
         if view.bounds or not view.assignable or view.type.is_numeric != value.type.is_numeric:

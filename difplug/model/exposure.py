@@ -37,11 +37,13 @@ from difplug.source.symbols import Symbol
 
 
 class _FirstRead(NamedTuple):
-    """It `is_certain` if no assignment can come before it."""
+    """It `is_certain` if no assignment can come before it. It `is_cached` if none stands above
+    it, or only some under conditions while it stands under none."""
 
     variable: Variable
     step: Step
     is_certain: bool
+    is_cached: bool
 
 
 class Exposure:
@@ -82,11 +84,11 @@ class Exposure:
     def _cover(
         self, first: _FirstRead, original: Variable, element: tuple[Node, ...], is_assigned: bool
     ) -> DifplugError | None:
-        variable, source = first.variable, self.inputs.source(original)
+        variable, source = first.variable, self.inputs.source(original, element)
         if isinstance(source, DifplugError) and (value := self._untouched_data(original, element)):
             self.code.set(self.model.table.load(variable), value)
         elif isinstance(source, DifplugError):
-            if first.is_certain or self._is_fatal(source, variable, self.model.symbols[original]):
+            if first.is_certain or self._is_fatal(source, first, self.model.symbols[original]):
                 return source
             self.checked.append(variable)
         elif original in self.inputs.results and not first.is_certain:
@@ -141,11 +143,11 @@ class Exposure:
             return None
         return data.initial_values(model.scope, array)[place] or model.table.constant(0, array.type)
 
-    def _is_fatal(self, error: DifplugError, variable: Variable, symbol: Symbol) -> bool:
-        if not variable.bounds:
-            return not isinstance(error, NoValueError)
-        # Which elements of an array are read first is often known only at run time.
-        return isinstance(error, StateError) and bool(data.initialized(self.model.scope, symbol))
+    def _is_fatal(self, error: DifplugError, first: _FirstRead, symbol: Symbol) -> bool:
+        """Else it is checked at run time, since which values are read first shows only then."""
+        if isinstance(error, StateError) and data.initialized(self.model.scope, symbol):
+            return True
+        return first.is_cached and not (first.variable.bounds or isinstance(error, NoValueError))
 
     def _placed(self, error: DifplugError, step: Step, original: Variable) -> DifplugError:
         symbol = self.model.symbols[original]
@@ -201,6 +203,7 @@ def _first_reads(
     waiting = {variable for variable in exposed if variable.is_private}
     conditional: set[Step] = set()
     assigned: set[Variable] = set()
+    plainly: set[Variable] = set()
     jumped = False
     for step in walk(steps) if waiting else ():
         changes = {target.value for target in targets(step)}
@@ -209,10 +212,12 @@ def _first_reads(
                 waiting.remove(variable)
                 passed = isinstance(step, Call) and variable in changes
                 is_open = jumped or passed or step in conditional or variable in assigned
-                yield _FirstRead(variable, step, variable not in changed or not is_open)
+                is_cached = variable not in (assigned if step in conditional else plainly)
+                yield _FirstRead(variable, step, variable not in changed or not is_open, is_cached)
         if isinstance(step, If) and step not in conditional:
             conditional.update(walk([*step.then, *step.otherwise]))
         assigned |= changes
+        plainly |= set() if step in conditional or jumped else changes
         jumped |= isinstance(step, Goto)
 
 

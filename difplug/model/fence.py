@@ -52,28 +52,35 @@ def check_final(
 ) -> None:
     """The one statement under a CFN card must be the last to assign its function."""
     definition = result.definition
-    (own,) = definition.statements
+    (own,), place = definition.statements, definition.card.position
     writers = model.writers.of(model.unit, result.name)
-    if own not in writers or not any(_may_be_same(own, s) for s in writers if s is not own):
+    symbol = model.scope.symbol(result.name)
+    is_shared = symbol and (symbol.common is not None or symbol.unit is not model.unit)
+    has_calls = is_shared and any(model.writers.calls(model.unit, s) for s in model.unit.statements)
+    if own not in writers or not (
+        has_calls or any(_may_be_same(own, s) for s in writers if s is not own)
+    ):
         return
     live = walk(propagated([*holds, *model.whole]) if holds else model.whole)
-    rivals = {step.origin for step in live if assigns(step) and not isinstance(step, Call)}
-    place = writers.index(own)
-    if again := next((s for s in writers[place + 1 :] if s in rivals), None):
-        raise again.span.error(
-            f"{result.written.text} is assigned again below its definition at "
-            f"{definition.card.position}",
+    rivals = {step.origin for step in live if assigns(step) and not isinstance(step, Call)} - {own}
+    mark = model.marks.get(definition.card)
+    after = model.flow.after([mark]) if mark else set()
+    again = [statement for statement in writers[writers.index(own) + 1 :] if statement in rivals]
+    for step in (s for s in walk(model.whole) if mark and s.origin in rivals and assigns(s)):
+        if step.origin and model.flow.end in model.flow.after([step], {mark or step}):
+            if step in after:
+                again.append(step.origin)
+            elif step.origin not in again:
+                model.project.report.warn(
+                    step.origin.position,
+                    f"the routine can end with this value, which {place} leaves out",
+                    "to include it, put CFN above it and CFNEND below the last assignment",
+                )
+    if again:
+        raise again[0].span.error(
+            f"{result.written.text} is assigned again after its definition at {place}",
             "put CFNEND after its last assignment, or after the first to mean only that",
         )
-    above = set(writers[:place]) & rivals
-    for step in (step for step in walk(model.whole) if step.origin in above and assigns(step)):
-        stops = {model.marks.get(definition.card) or step}
-        if step.origin and model.flow.end in model.flow.after([step], stops):
-            model.project.report.warn(
-                step.origin.position,
-                f"the routine can end with this value, which {definition.card.position} leaves out",
-                "to include it, put CFN above it and CFNEND below the last assignment",
-            )
 
 
 def _may_be_same(first: Statement, second: Statement) -> bool:

@@ -1,5 +1,6 @@
 """Binding the variables that a definition reads and never assigns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from difplug.calculus.nodes import Node, Variable
@@ -32,9 +33,9 @@ class Inputs:
     # What the steps assign once their loops are unrolled, dead assignments too.
     stores: list[Step] = field(default_factory=list)
 
-    def source(self, variable: Variable) -> View | DifplugError:
+    def source(self, variable: Variable, element: Sequence[Node] = ()) -> View | DifplugError:
         try:
-            return self.sources.of(variable, self.definition, self.assigned)
+            return self.sources.of(variable, self.definition, self.assigned, element)
         except DifplugError as error:
             if isinstance(error, NoValueError) and self.is_lenient and variable.type.is_real:
                 return self.sources.missing(variable, error)

@@ -17,6 +17,7 @@ from difplug.model.views import Value
 from difplug.model.writers import Writers
 from difplug.program.builder import Builder
 from difplug.program.flow import Flow
+from difplug.program.propagate import TooLargeError, propagated
 from difplug.program.steps import Mark, Refusal, Step, walk
 from difplug.source.cards import Card, DefinitionCard
 from difplug.source.project import Project
@@ -110,6 +111,14 @@ class Lowering:
     def whole(self) -> list[Step]:
         """The whole routine, with a Mark for each card."""
         return self.body(self.scope, self.unit.body)
+
+    @cached_property
+    def unrolled(self) -> list[Step]:
+        """The whole routine with its constants carried on, and its short loops unrolled."""
+        try:
+            return propagated(self.whole, unroll=True)
+        except TooLargeError:
+            return propagated(self.whole)
 
     @cached_property
     def flow(self) -> Flow:

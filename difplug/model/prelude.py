@@ -63,6 +63,8 @@ class Prelude:
             for v in list(model.symbols)
             if v in self.needed and (v in in_other_modes or self._may_be_set(v))
         ]
+        held = self.definition.constants
+        candidates = [v for v in candidates if model.symbols[v].name not in held]
         if not candidates:
             return []
         everything = [model.table.whole(variable) for variable in candidates]

@@ -73,6 +73,13 @@ class Output:
             self.holders = {e: twins[at] for e in elements if (at := self._place(e)) in twins}
         else:
             self.holders = {tuple(s.value for s in place): twin for place, twin in twins.items()}
+        card = self.result.definition.card
+        if not self.holders and (card.holds or not self.view.bounds):
+            raise refusal(
+                card.position,
+                f"no path through the definition assigns {self.result.written.text}",
+                "check its jumps, and the values that the card holds",
+            )
 
     def function(self, flags: dict[Variable, Variable], is_plain: bool) -> Function:
         table = self.model.table

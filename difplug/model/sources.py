@@ -1,9 +1,10 @@
 """Where an input of a definition gets its value: DATA, shared storage, or the skeleton."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from difplug.calculus.nodes import Variable
+from difplug.calculus.nodes import Node, Variable
 from difplug.calculus.types import Type
 from difplug.errors import Diagnostic, DifplugError, refusal
 from difplug.model import data, shared, views
@@ -60,12 +61,19 @@ class Sources:
                 found.setdefault(variable, []).append(slot)
         return found
 
-    def of(self, variable: Variable, definition: Definition, assigned: set[Variable]) -> View:
-        """`assigned` has all that the definition can assign, in any mode."""
+    def of(
+        self,
+        variable: Variable,
+        definition: Definition,
+        assigned: set[Variable],
+        element: Sequence[Node] = (),
+    ) -> View:
+        """`assigned` has all that the definition can assign, in any mode. If only one `element`
+        is wanted, the others may be computed from the variables."""
         symbol = self.model.symbols[variable]
         is_data = variable not in self.variables and self._is_data(variable, symbol, assigned)
         if variable not in self.variables and not is_data:
-            self._check_passive(symbol, definition)
+            self._check_passive(variable, element, definition)
             is_shared = self.model.area_of(variable) is not None
             if variable in assigned and not is_shared and self._is_saved(symbol):
                 raise StateError(symbol)
@@ -82,18 +90,23 @@ class Sources:
         source = Variable(variable.name, variable.type, variable.bounds, Missing(error))
         return self._as_variable(variable, source)
 
-    def _check_passive(self, symbol: Symbol, definition: Definition) -> None:
-        suspect = self._suspicion.source(symbol, definition)
+    def _check_passive(
+        self, variable: Variable, element: Sequence[Node], definition: Definition
+    ) -> None:
+        symbol = self.model.symbols[variable]
+        if symbol.name in definition.constants:
+            return
+        suspect = self._suspicion.source(variable, element, definition)
         if not suspect:
             return
-        statement = self.taint.source(symbol, definition)
+        statement = self.taint.source(variable, element, definition)
         if statement or (self.model.is_called and suspect in self.model.unit.statements):
             place = (statement or suspect).position
             raise refusal(
                 None,
                 f"{symbol.name} is computed from the variables at {place}",
-                "compute it between CFN and CFNEND; to hold it constant, make it an argument of a "
-                "routine that has only the cards",
+                "assign it between CFN and CFNEND before it is read; or, if it is meant as a "
+                f"constant, add {symbol.name}={symbol.name} to the CFN card",
             )
         self.model.project.report.warn(
             suspect.position,

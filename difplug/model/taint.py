@@ -1,9 +1,11 @@
 """Finding an input that is computed from the variables where difplug does not follow it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+from difplug.calculus.nodes import Node, Variable
 from difplug.errors import DifplugError
+from difplug.model.confirmation import is_passive
 from difplug.model.definitions import Definition
 from difplug.model.dependence import Dependence, Found
 from difplug.model.skeleton import Model
@@ -27,7 +29,7 @@ class Taint:
         self.model = model
         self.project = model.project
         self.writers = model.writers
-        self.dependence = Dependence(model.writers, suspects)
+        self.dependence = Dependence(model.writers, suspects, model.unit)
         self.card = card
         self.variables = variables
         self._elsewhere: dict[frozenset[Unit], Found] = {}
@@ -37,23 +39,41 @@ class Taint:
         return self.dependence.in_unit(self.model.unit, self.variables)
 
     @cached_property
-    def _in_skeleton(self) -> Found:
+    def _before_card(self) -> list[Statement]:
         """Only what stands above the card counts, unless a loop or a jump may lead back to it."""
         unit = self.model.skeleton.unit
         above = [s for s in unit.body[: unit.body.index(self.card)] if isinstance(s, Statement)]
-        loops = (s for s in above if effects.DO_HEAD.match(s.text) and not s.span.assignment())
-        if any(loops) or any(statement.label for statement in above):
-            above = unit.statements
-        return self.dependence.among(unit, self._seeds(unit, self.variables), above)
+        labels, depth = {statement.label for statement in above}, 0
+        for statement in above:
+            head = effects.DO_HEAD.match(statement.text)
+            if head and not statement.span.assignment():
+                depth += not head[1] or int(head[1]) not in labels
+            depth -= statement.text.startswith("ENDDO") and statement.label is None
+        jumps = (n for s in unit.statements[len(above) :] for n in effects.jump_targets(s.span))
+        return unit.statements if depth > 0 or not labels.isdisjoint(jumps) else above
+
+    @cached_property
+    def _in_skeleton(self) -> Found:
+        unit = self.model.skeleton.unit
+        return self.dependence.among(unit, self._seeds(unit, self.variables), self._before_card)
 
     def _seeds(self, unit: Unit, known: list[Symbol]) -> list[Symbol]:
         """The unit's own names for the variables, and for the known symbols that it can see."""
-        named = (self.writers.symbol(unit, variable.name) for variable in self.variables)
+        pairs = ((self.writers.symbol(unit, each.name), each) for each in self.variables)
+        named = [own for own, each in pairs if own and (own.dimensions or not each.dimensions)]
+        sets = (
+            {m.take_name()[0] for m in each}
+            for each in self.project.declarations(unit).equivalences
+        )
+        aliases = [
+            n for each in sets if any(own.name in each for own in named) for n in sorted(each)
+        ]
         members = (
             s for scope in self.project.scopes(unit) for b in scope.commons.values() for s in b
         )
         return [
-            *filter(None, named),
+            *named,
+            *filter(None, (self.writers.symbol(unit, name) for name in aliases)),
             *(member for member in members if any(self._shares(member, s) for s in known)),
             *(symbol for symbol in known if symbol.unit is unit or symbol.unit.kind == "MODULE"),
         ]
@@ -66,11 +86,19 @@ class Taint:
         except DifplugError:
             return True
 
-    def source(self, symbol: Symbol, definition: Definition) -> Statement | None:
-        """A statement that may have computed the input from the variables."""
-        if not self.variables or not self.model.scope.type_of(symbol).is_real:
+    def source(
+        self, variable: Variable, element: Sequence[Node], definition: Definition
+    ) -> Statement | None:
+        """A statement that may have computed an input, or an element of it, from the variables."""
+        if not self.variables or not variable.type.is_real:
             return None
-        return next(self._sources(symbol, definition), None)
+        symbol, own = self.model.symbols[variable], set(self.model.unit.statements)
+        found = self._sources(symbol, definition)
+        first = next(found, None)
+        suspects = {*self.variables, *self.in_model} if first in own else ()
+        if suspects and is_passive(self.model, variable, element, suspects):
+            return next((statement for statement in found if statement not in own), None)
+        return first
 
     def _sources(self, symbol: Symbol, definition: Definition) -> Iterator[Statement]:
         model = self.model
@@ -93,11 +121,23 @@ class Taint:
             rivals = self._rivals(symbol, definition)
             if any(unit not in rivals for unit in self.other_writers(symbol)):
                 yield from among(self._in_program(rivals))
+            if self.dependence.suspects and model.skeleton.unit is not model.unit:
+                yield from self._unknown_calls()
+
+    def _unknown_calls(self) -> Iterator[Statement]:
+        """The skeleton's calls that take the variables and have no source may set anything."""
+        unit = self.model.skeleton.unit
+        for statement in self._before_card:
+            for invoked in self.writers.calls(unit, statement):
+                names = {name for _, value in invoked.pairs() for name in value.names()}
+                if not invoked.unit and any(each.name in names for each in self.variables):
+                    yield statement
 
     def _rivals(self, symbol: Symbol, definition: Definition) -> frozenset[Unit]:
         """The other problems of a collection: they set the same results, and share storage with
         this one only by turns."""
-        if not self.writers.of(self.model.unit, symbol.name):
+        takes_variables = any(variable.is_dummy for variable in self.variables)
+        if takes_variables or not self.writers.of(self.model.unit, symbol.name):
             return frozenset()
         names = [result.take_name()[0] for result in definition.card.results]
         return frozenset(
@@ -119,14 +159,15 @@ class Taint:
                 size = len(known)
                 for unit in units:
                     reached = self.dependence.in_unit(unit, self._seeds(unit, known))
-                    found.update(item for item in reached.items() if item[0] not in found)
+                    seen = self.in_model if unit is self.model.unit else found
+                    found.update({s: at for s, at in reached.items() if s not in seen})
                     for new in filter(_is_shared, reached):
                         known += [] if any(self._shares(new, old) for old in known) else [new]
         return self._elsewhere[rivals]
 
     def _aliases(self, units: list[Unit]) -> list[Symbol]:
         """The variables, and what their routine's callers pass for them."""
-        known = list(self.variables)
+        known = [*self.variables, *self._seeds(self.model.skeleton.unit, [])]
         for symbol in (symbol for symbol in known if symbol.is_dummy):
             for unit in units:
                 statements = (s for s in unit.statements if symbol.unit.name in s.text)

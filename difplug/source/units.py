@@ -224,7 +224,7 @@ def _header(statement: Statement, file: SourceFile, host: Unit | None) -> Unit |
         return None
     found = _PROCEDURE.fullmatch(rest.text)
     if found and (found[1] == "SUBROUTINE" or found[4] is not None):
-        arguments = found[4].split(",") if found[4] else []
+        arguments = [argument for argument in (found[4] or "").split(",") if argument]
         if any(argument[:1].isdigit() for argument in arguments):
             return None
         unit = Unit(found[1], found[2], file, statement, host, arguments, prefixes=prefixes)
