@@ -181,9 +181,33 @@ class Arguments:
                     f"the size of {symbol.name} depends on {name}", f"give it, as in --set {name}=3"
                 )
             bounds[place] = (low, high)
+        self._check_leading_dimensions(symbol, tuple(bounds))
         if bounds:
             return self.code.array(symbol.name, type, tuple(bounds))
         return Variable(symbol.name, type)
+
+    def _check_leading_dimensions(self, symbol: Symbol, bounds: Bounds) -> None:
+        """The routine would write past the array before its card could say so."""
+        for probe in self.sources.probes:
+            if probe.unit is not self.routine or probe.target != symbol.name:
+                continue
+            ends = {each.index: self._least(each.last) for each in probe.request.ranges}
+            leading = probe.request.targets[0].args[:-1]
+            for subscript, (_, high) in zip(leading, bounds, strict=False):
+                end = ends.get(subscript)
+                if end is not None and high and high.is_constant and end > high.value:
+                    raise self.refusal(
+                        f"a leading dimension of {symbol.name} is {high.value}, "
+                        f"but the card's range goes to {end}",
+                        "correct --set, or the card",
+                    )
+
+    def _least(self, end: Node) -> int | None:
+        """The value of a range's end, if it is a constant or is given."""
+        if end.op != "load" or end.args:
+            return int(end.value) if end.is_constant else None
+        given = (each for each in self.given if each.name == end.value.name)
+        return min((int(value) for each in given for value in self.constants(each)), default=None)
 
     def _assumed_extent(self, symbol: Symbol, dimension: int) -> int:
         """As far as a card or the given values reach, or else one for each variable."""

@@ -5,6 +5,7 @@ on that.
 """
 
 from collections.abc import Iterator
+from math import prod
 
 from difplug.calculus.table import Table
 from difplug.check import runtime
@@ -17,6 +18,8 @@ from difplug.source.symbols import Symbol
 from difplug.source.units import Unit
 
 _KEPT = {"SAVE", "EQUIVALENCE", "ALLOCATABLE", "POINTER", "PARAMETER", "EXTERNAL"}
+# gfortran keeps a larger local array in static storage.
+_MOST_BYTES_ON_STACK = 65536
 
 
 def holders(writers: Writers, unit: Unit, name: str, seen: set[Symbol]) -> Iterator[Symbol]:
@@ -42,10 +45,16 @@ def is_undefined_at_entry(writers: Writers, symbol: Symbol) -> bool:
     return not (is_kept or is_given or unit.kind == "MODULE")
 
 
-def blanking(writers: Writers, symbol: Symbol) -> list[Step]:
+def blanking(writers: Writers, symbol: Symbol, target: Symbol) -> list[Step]:
+    """Nothing for an array that is static, or that holds more than the card's target."""
     code = Builder(Table())
     variable = Skeleton(writers, code.table, symbol.unit).variable(symbol)
-    if variable.type.is_real:
+    size = prod(variable.shape or ())
+    used = prod(Skeleton(writers, Table(), target.unit).variable(target).shape or ())
+    # A dummy of one element stands for any size.
+    is_larger = 1 < used < size
+    is_static = size * variable.type.kind > _MOST_BYTES_ON_STACK
+    if variable.type.is_real and not (is_larger or is_static):
         code.add(Assign(code.table.whole(variable), runtime.unset(code).to(variable.type)))
     return code.steps
 

@@ -93,6 +93,8 @@ class Symptoms:
             abs(e.hand - e.exact) <= 2 * _SINGLE * min(e.scale, 1e3 * abs(e.exact)) for e in seen
         )
         if slight and self.probe.epsilon < _SINGLE:
+            if all(abs(e.hand - e.exact) < 1e-4 * _SINGLE * abs(e.exact) for e in seen):
+                return None  # Rounding in double explains that as well.
             return "a constant in single precision (as 0.1 for 0.1D0), or with too few digits"
         surest = max(seen, key=lambda each: abs(each.exact) / (each.scale or 1))
         ratio, offset = surest.hand / surest.exact, surest.hand - surest.exact

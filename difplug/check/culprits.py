@@ -11,6 +11,8 @@ from difplug.source.text import Span, Statement
 from difplug.source.units import Unit
 
 _MOST_SHOWN = 3
+# What follows one of these is not reached from the statement above it.
+_BRANCH_END = re.compile(r"GOTO\d+|RETURN|ELSE|ELSEIF\(.*\)THEN|CASE\(.*\)|CASEDEFAULT")
 
 # A statement, and the subscripts that it assigns with: None if they are not the entry's own.
 _Assignment = tuple[Statement, list[Span] | None]
@@ -38,12 +40,23 @@ class Culprits:
         """Those that name the element, if any do; else those that may reach it."""
         for stretch in self.stretches:
             fits = {s: fit for s, spans in stretch if (fit := _fit(spans, subscripts))}
+            if self._are_alternatives({s for s in fits if not _clears(s)}):
+                return ()
             best = [s for s, fit in fits.items() if fit == max(fits.values())]
             if best and all(map(_updates, best)) and len(fits) <= _MOST_SHOWN:
                 best = list(fits)
             if best:
                 return tuple(s.position for s in best) if len(best) <= _MOST_SHOWN else ()
         return ()
+
+    def _are_alternatives(self, statements: set[Statement]) -> bool:
+        """Whether they lie in different branches. The text does not tell which one ran."""
+        for unit in self.writers.project.units if len(statements) > 1 else ():
+            body = list(unit.statements)
+            places = [place for place, each in enumerate(body) if each in statements]
+            if places and any(_BRANCH_END.fullmatch(s.text) for s in body[places[0] : places[-1]]):
+                return True
+        return False
 
     def _in(
         self, unit: Unit, statements: Iterable[Statement], name: str, is_whole: bool
@@ -69,6 +82,11 @@ class Culprits:
             is_common = isinstance(other, Symbol) and other.common == symbol.common
             if other is symbol or (is_common and symbol.common is not None):
                 yield from self._in(unit, unit.statements, symbol.name, True)
+
+
+def _clears(statement: Statement) -> bool:
+    sides = statement.span.guarded().assignment()
+    return bool(sides and re.fullmatch(r"0?\.?0*([DE][+-]?0+)?", sides[1].text))
 
 
 def _updates(statement: Statement) -> bool:

@@ -14,6 +14,7 @@ from difplug.errors import Diagnostic, readable
 from difplug.model.writers import Writers
 
 _MOST_DIAGNOSED = 200
+_MOST_NAMED = 20
 _PLACES = {
     Verdict.KINK: "at a kink of the model",
     Verdict.OUTSIDE: "outside the model's domain",
@@ -126,7 +127,7 @@ def _variable(probe: Probe, index: int) -> str:
 
 def _warnings(probe: Probe, log: CardLog) -> list[Diagnostic]:
     warnings = []
-    for verdict, count in zip(_PLACES, log.passes_with[1:], strict=True):
+    for verdict, count in zip(_PLACES, log.passes_with[1:3], strict=True):
         found = (
             f"{entry_name(probe, key)} was not compared at {shown_point(_point(probe, sample))}"
             for sample in log.samples
@@ -137,6 +138,12 @@ def _warnings(probe: Probe, log: CardLog) -> list[Diagnostic]:
             share = f"{count} of {counted(log.passes, 'point')} {'lies' if count == 1 else 'lie'}"
             message = f"{share} {_PLACES[verdict]}: {next(found, 'not all was compared')}"
             warnings.append(Diagnostic(probe.card.position, message, severity="warning"))
+    if skipped := sorted(key for key, n in log.tallies.items() if n.skipped == log.passes):
+        names = " ".join(entry_name(probe, key) for key in skipped[:_MOST_NAMED])
+        names += " ..." * (len(skipped) > _MOST_NAMED)
+        message = f"never compared, since the definition assigned no function for them: {names}"
+        help = "check the card's ranges, and the switches that the definition reads"
+        warnings.append(Diagnostic(probe.card.position, message, help, severity="warning"))
     return warnings
 
 
@@ -151,7 +158,8 @@ def _unchecked(probe: Probe, log: CardLog) -> Diagnostic | None:
     never = sorted(key for key, n in log.tallies.items() if n.kink + n.outside == log.passes)
     if never:
         others = f" and {len(never) - 1} more" if len(never) > 1 else ""
-        places = [_PLACES[v] for v, n in zip(_PLACES, log.tallies[never[0]][1:], strict=True) if n]
+        counts = log.tallies[never[0]][1:3]
+        places = [place for place, n in zip(_PLACES.values(), counts, strict=True) if n]
         return Diagnostic(
             position,
             f"{entry_name(probe, never[0])}{others} could not be compared: "

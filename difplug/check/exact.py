@@ -74,9 +74,19 @@ class Exact:
             self.entry = table.load(target.value, [self.place])
             self.hand = table.load(self.hand.value, [self.hand.args[0] + (self.place - 1)])
         else:
+            self._guard_leading_dimensions()
             bounds = self._reach(self.hand.args, request.ranges)
             self.entry = target = _element(code, "EXACT", self.hand.type, bounds, self.hand.args)
         code.steps += self._steps(replace(request, targets=[target], capacities=[None]))
+
+    def _guard_leading_dimensions(self) -> None:
+        """Past one of them, entries share their storage."""
+        code, array = self.setup, self.hand.value
+        message = f"a leading dimension of {array.name} is smaller than the card's range"
+        for subscript, (_, high) in zip(self.hand.args[:-1], array.bounds, strict=False):
+            if high:
+                with self.request.looping(code, self.request.ranges, {}):
+                    code.halt(subscript.apply("gt", high), message)
 
     def _add_pattern(self) -> None:
         request, code = self.request, self.setup

@@ -34,12 +34,13 @@ class Instrumented:
                 "none of the files has a CCHK card, so nothing can be compared",
                 "add one where the hand-coded values are ready, as in CCHK  G(J)=F,J=1,N",
             )
-        self._holders: set[Symbol] = set()
-        self.holders = [
-            symbol
-            for probe in self.probes
-            for symbol in blanks.holders(self.writers, probe.unit, probe.target, self._holders)
-        ]
+        seen: set[Symbol] = set()
+        self._targets: dict[Symbol, Symbol] = {}
+        for probe in self.probes:
+            found = list(blanks.holders(self.writers, probe.unit, probe.target, seen))
+            if found:
+                self._targets |= dict.fromkeys(found, found[0])
+        self.holders = list(self._targets)
 
     def _cards(self) -> Iterator[tuple[Unit, RequestCard]]:
         for unit in self.project.units:
@@ -57,7 +58,7 @@ class Instrumented:
             line = blanks.entry_line(self.writers, symbol.unit)
             if line is not None and blanks.is_undefined_at_entry(self.writers, symbol):
                 try:
-                    steps = blanks.blanking(self.writers, symbol)
+                    steps = blanks.blanking(self.writers, symbol, self._targets[symbol])
                 except DifplugError:
                     continue
                 self.insertions(symbol.unit.file).add(symbol.unit, self.probes[0].card, steps, line)

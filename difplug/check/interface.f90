@@ -17,11 +17,11 @@ module difplug_check
       integer(c_int), value :: slot, element
       real(c_double), value :: x
     end subroutine
-    pure subroutine difplug_entry(trial, key, hand, exact, error, scale, f) bind(c)
+    pure subroutine difplug_entry(trial, key, hand, exact, error, scale, wide, f) bind(c)
       import
       integer(c_int), intent(inout) :: trial
       integer(c_int), intent(in) :: key(*)
-      real(c_double), value :: hand, exact, error, scale, f
+      real(c_double), value :: hand, exact, error, scale, wide, f
     end subroutine
     pure subroutine difplug_end(trial) bind(c)
       import

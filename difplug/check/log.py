@@ -33,6 +33,7 @@ class Counts(NamedTuple):
     wrong: int = 0
     kink: int = 0
     outside: int = 0
+    skipped: int = 0
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def read_totals(folder: Path) -> dict[int, CardLog]:
         for _ in range(tallies):
             number, width = _whole(numbers, 2)
             key = _whole(numbers, width)
-            cards[number].tallies[key] = Counts(*_whole(numbers, 3))
+            cards[number].tallies[key] = Counts(*_whole(numbers, 4))
     return cards
 
 

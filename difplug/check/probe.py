@@ -9,7 +9,7 @@ from difplug.calculus.types import DOUBLE, FORMATS, INTEGER, Type
 from difplug.check import runtime
 from difplug.check.exact import Exact
 from difplug.check.formulas import Formulas
-from difplug.check.scales import scale_variables, with_scales
+from difplug.check.scales import saturating, scale_variables, with_scales
 from difplug.model.group import Group
 from difplug.model.variables import Positions, Slot
 from difplug.program.builder import Builder
@@ -79,20 +79,21 @@ class Probe:
         runtime.call(code, "BEGIN", trial, self.number, len(key), self._listed(limits, DOUBLE))
         code.add(*exact.setup.steps)
         self._note_point()
-        companions = scale_variables(exact.derivative)
+        plain, wide = (scale_variables(exact.derivative, prefix) for prefix in "SW")
         with code.repeat(trial.apply("ge", 0)):
-            for companion in companions.values():
+            for companion in (*plain.values(), *wide.values()):
                 if not companion.bounds:
                     code.set(code.table.load(companion), 0)
             rest = exact.steps[len(exact.derivative) :]
-            scaled = with_scales(exact.derivative, companions)
+            scaled = with_scales(exact.derivative, plain, saturating(exact.steps), is_wide=False)
+            scaled = with_scales(scaled, wide, {}, is_wide=True)
             code.add(*with_accesses([*scaled, *rest], self._nudged))
-            scale = exact.entry.apply("ABS")
-            if exact.entry.value in companions:
-                scale = code.table.load(companions[exact.entry.value], exact.entry.args)
+            scales = [exact.entry.apply("ABS")] * 2
+            if (array := exact.entry.value) in plain:
+                scales = [code.table.load(each[array], exact.entry.args) for each in (plain, wide)]
             with self._each_entry():
                 error = exact.hand.apply("sub", exact.entry)
-                values = exact.hand, exact.entry, error, scale, exact.function
+                values = exact.hand, exact.entry, error, *scales, exact.function
                 runtime.call(code, "ENTRY", trial, self._listed(key, INTEGER), *values)
             runtime.call(code, "END", trial)
 

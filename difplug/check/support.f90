@@ -32,7 +32,7 @@ module difplug_support
 
   type :: tally
     integer :: card = 0, width = 0, key(widest) = 0
-    integer(long) :: times(wrong:outside) = 0
+    integer(long) :: times(wrong:skipped) = 0
   end type
 
   type(card_totals), allocatable :: cards(:)
@@ -90,10 +90,11 @@ contains
   end subroutine
 
   ! `error` is hand - exact in the card's own precision, and `f` the value of the function.
-  subroutine difplug_entry(trial, key, hand, exact, error, scale, f) bind(c)
+  ! `wide` is the scale with products multiplied out.
+  subroutine difplug_entry(trial, key, hand, exact, error, scale, wide, f) bind(c)
     integer(c_int), intent(inout) :: trial
     integer(c_int), intent(in) :: key(*)
-    real(dp), value :: hand, exact, error, scale, f
+    real(dp), value :: hand, exact, error, scale, wide, f
     if (depth > 1) return
     filled = filled + 1
     if (trial > 0) then
@@ -105,6 +106,9 @@ contains
     keys((filled - 1)*width + 1:filled*width) = key(:width)
     if (.not. is_finite(scale)) scale = huge(scale)
     entries(filled) = comparison(hand, exact, error, max(scale, abs(exact)), verdict=agrees)
+    if (wide > entries(filled)%scale .and. is_finite(wide)) then
+      if (may_be_expanded(hand, exact, wide)) entries(filled)%scale = wide
+    end if
     entries(filled)%verdict = first_verdict(entries(filled), f)
   end subroutine
 
@@ -165,6 +169,27 @@ contains
     is_open = entry%verdict == wrong .or. entry%verdict == doubted
   end function
 
+  ! What is left when large terms cancel has no low bits. A value that has them, and is far off
+  ! though of the right order, is a slip and not the noise of a form that was multiplied out.
+  logical function may_be_expanded(hand, exact, wide)
+    real(dp), intent(in) :: hand, exact, wide
+    real(dp) :: grain
+    may_be_expanded = .true.
+    if (.not. (abs(hand - exact) > abs(exact)/100 .and. abs(hand) < 100*abs(exact))) return
+    grain = max(tiny(wide), set_exponent(1.0_dp, exponent(unit_roundoff*wide/256)))
+    may_be_expanded = mod(hand, grain) == 0
+  end function
+
+  ! Constants that cancel leave no trace in the scale, but the function's own size shows them.
+  logical function is_slight(entry, f)
+    type(comparison), intent(in) :: entry
+    real(dp), intent(in) :: f
+    real(dp) :: reach
+    reach = max(0.0_dp, maxval(abs(point(3, :coordinates))))
+    is_slight = abs(entry%error) <= sqrt(unit_roundoff)/16*abs(entry%exact) &
+                .and. abs(entry%error)*reach <= min(8*unit_roundoff, tolerance)*abs(f)
+  end function
+
   integer function first_verdict(entry, f) result(verdict)
     type(comparison), intent(in) :: entry
     real(dp), intent(in) :: f
@@ -177,7 +202,7 @@ contains
     else if (is_unset(entry%hand)) then
       verdict = unset
     else if (.not. error <= tolerance*entry%scale + smallest) then
-      verdict = wrong
+      verdict = merge(agrees, wrong, is_slight(entry, f))
     else if (error > max(tolerance, sqrt(unit_roundoff))*abs(entry%exact) + smallest &
              .and. error < 1e-3_dp*unit_roundoff*entry%scale) then
       ! Terms that large would round worse than this: a recurrence may have inflated the scale.
@@ -233,8 +258,9 @@ contains
         if (kind <= wrong) totals%compared = totals%compared + 1
         if (kind <= wrong .and. is_finite(pass(i)%error) .and. pass(i)%scale > 0) &
           totals%worst = max(totals%worst, min(abs(pass(i)%error)/pass(i)%scale, huge(1.0_dp)))
-        if (kind == agrees .or. kind == skipped) cycle
+        if (kind == agrees) cycle
         call count_entry(pass(i), keys((i - 1)*width + 1:i*width), kind)
+        if (kind == skipped) cycle
         if (.not. has(kind) .and. totals%with(kind) == 0) pass(i)%is_new = .true.
         has(kind) = .true.
       end do
@@ -300,7 +326,8 @@ contains
     end do
     do i = 1, slots
       associate (t => tallies(i))
-        if (t%card /= 0) write (unit) real([t%card, t%width, t%key(:t%width)], dp), real(t%times, dp)
+        if (t%card /= 0) write (unit) real([t%card, t%width, t%key(:t%width)], dp), &
+          real([t%times(:outside), t%times(skipped)], dp)
       end associate
     end do
     close (unit)
