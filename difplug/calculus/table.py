@@ -75,9 +75,6 @@ class Table:
     def string(self, text: str) -> Node:
         return self._add("constant", Type("CHARACTER", len(text)), (), text.rstrip(" "))
 
-    def not_a_number(self, type: Type) -> Node:
-        return self._add("nan", type, ())
-
     def load(self, variable: Variable, subscripts: Sequence[Node] = ()) -> Node:
         if variable.values is not None and all(s.is_constant for s in subscripts):
             place = variable.offset([s.value for s in subscripts])

@@ -56,8 +56,6 @@ class Expressions:
         if op == "constant":
             value = python_value(node)
             return f"({value!r})" if type.is_numeric else self.object(value)
-        if op == "nan":
-            return "nan"
         args = [*map(self.text, node.args)]
         match op:
             case "lower" | "extent":
