@@ -82,8 +82,7 @@ class Arguments:
                         break
 
     def _is_reachable(self, symbol: Symbol) -> bool:
-        is_shared = symbol.common is not None or symbol.unit.kind == "MODULE"
-        return is_shared or (symbol.is_dummy and symbol.unit is self.routine)
+        return symbol.is_shared or (symbol.is_dummy and symbol.unit is self.routine)
 
     def _declared(self, symbol: Symbol) -> Bounds:
         """The bounds, with the given integers put in."""

@@ -17,7 +17,7 @@ def unset_inputs(arguments: Arguments) -> Iterator[Symbol]:
         symbol
         for unit in project.units
         for symbol in project.declarations(unit).symbols.values()
-        if symbol.common is not None or unit.kind == "MODULE"
+        if symbol.is_shared
     ]
     taken = [*arguments.given, *(symbol for symbol, _ in arguments.slots), *sources.holders]
 

@@ -47,7 +47,7 @@ class SharedStorage:
         found = {
             place_of(self._scope(s), s) if s.common is not None else s: s
             for s in self._symbols()
-            if s.name == name and (s.common is not None or s.unit.kind == "MODULE")
+            if s.name == name and s.is_shared
             if "PARAMETER" not in s.attributes
         }
         if len(found) != 1:

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 from difplug.calculus.derive import local_jacobian, smooth_loads, smooth_operands
 from difplug.calculus.nodes import Node, Variable, cone
@@ -47,6 +48,7 @@ class Reverse:
         self.request = request
         self.table = request.table
         self.active = active_variables(steps, program.position)
+        self._is_active = partial(program.is_active, self.active)
         self._check(steps)
         self.fragile = feeding(steps, _under_singularities(steps))
         self.adjoints = {v: Variable(f"B{v.name}", v.type, v.bounds) for v in self.active}
@@ -80,9 +82,6 @@ class Reverse:
             or (made.keys() - once) & self.active
         ):
             raise UnfitError
-
-    def _is_active(self, load: Node) -> bool:
-        return load.op == "load" and bool(load.value in self.active or self.program.position(load))
 
     def _adjoint(self, load: Node) -> Node:
         return self.table.load(self.adjoints[load.value], load.args)
@@ -179,11 +178,11 @@ class Reverse:
         shares = dict(plain)
         for store, gradient in zip(careful, gradients, strict=True):
             adjoint = self._adjoint(store.target)
-            for load, partial in gradient.items():
-                share = adjoint * partial
-                if not partial.is_constant:
+            for load, slope in gradient.items():
+                share = adjoint * slope
+                if not slope.is_constant:
                     if store.target.value in self.fragile:
-                        share = partial.apply("ne", 0).choose(share, 0)
+                        share = slope.apply("ne", 0).choose(share, 0)
                     share = adjoint.apply("ne", 0).choose(share, 0)
                 shares[load] = shares[load] + share if load in shares else share
         return shares

@@ -170,9 +170,7 @@ class Scope:
             return False
         initialized = symbol.initial or symbol.name in declarations.data
         saved = symbol.attributes & _STATIC or "SAVE" in declarations.blanket
-        return bool(
-            initialized or saved or symbol.common is not None or symbol.unit.kind == "MODULE"
-        )
+        return bool(initialized or saved or symbol.is_shared)
 
     def type_of(self, symbol: Symbol) -> Type:
         written = self.project.type_of(symbol)

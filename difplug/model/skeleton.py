@@ -39,7 +39,7 @@ class Skeleton(Lowering):
         symbol = self.symbol(name.partition("%")[0])
         if not symbol or not self.symbol(name) or "EXTERNAL" in symbol.attributes:
             return False
-        kept = symbol.is_dummy or symbol.common is not None or symbol.unit.kind == "MODULE"
+        kept = symbol.is_dummy or symbol.is_shared
         initialized = symbol.initial or symbol.name in self.project.declarations(symbol.unit).data
         assigned = "EQUIVALENCE" in symbol.attributes or self.writers.of(symbol.unit, symbol.name)
         return bool(kept or initialized or assigned or self.writers.is_target(symbol))

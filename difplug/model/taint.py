@@ -18,10 +18,6 @@ from difplug.source.text import Statement
 from difplug.source.units import Unit
 
 
-def _is_shared(symbol: Symbol) -> bool:
-    return symbol.common is not None or symbol.unit.kind == "MODULE"
-
-
 class Taint:
     """`suspects` is as for Dependence."""
 
@@ -106,7 +102,7 @@ class Taint:
         def among(found: Found) -> list[Statement]:
             return [statement for other, statement in found.items() if self._shares(other, symbol)]
 
-        if _is_shared(symbol):
+        if symbol.is_shared:
             yield from among(self.in_model)
         elif self.writers.of(symbol.unit, symbol.name) and among(self.in_model):
             outside = [s for s in model.unit.statements if s not in definition.statements]
@@ -115,9 +111,9 @@ class Taint:
         if model.skeleton.unit is not model.unit:
             yield from among(self._in_skeleton)
             own = model.skeleton.symbol(symbol.name.partition("%")[0])
-            if own and own in self._in_skeleton and not _is_shared(symbol):
+            if own and own in self._in_skeleton and not symbol.is_shared:
                 yield self._in_skeleton[own]
-        if _is_shared(symbol) or symbol.unit is not model.unit:
+        if symbol.is_shared or symbol.unit is not model.unit:
             rivals = self._rivals(symbol, definition)
             if any(unit not in rivals for unit in self.other_writers(symbol)):
                 yield from among(self._in_program(rivals))
@@ -152,7 +148,7 @@ class Taint:
         if rivals not in self._elsewhere:
             skipped = rivals | {self.model.skeleton.unit}
             units = [unit for unit in self.project.units if unit.body and unit not in skipped]
-            known = self._aliases(units) + [s for s in self._in_skeleton if _is_shared(s)]
+            known = self._aliases(units) + [s for s in self._in_skeleton if s.is_shared]
             found = self._elsewhere[rivals] = {}
             size = -1
             while size < len(known):
@@ -161,7 +157,7 @@ class Taint:
                     reached = self.dependence.in_unit(unit, self._seeds(unit, known))
                     seen = self.in_model if unit is self.model.unit else found
                     found.update({s: at for s, at in reached.items() if s not in seen})
-                    for new in filter(_is_shared, reached):
+                    for new in (symbol for symbol in reached if symbol.is_shared):
                         known += [] if any(self._shares(new, old) for old in known) else [new]
         return self._elsewhere[rivals]
 

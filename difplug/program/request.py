@@ -1,6 +1,6 @@
 """What a group of cards asks for, and the program that computes its functions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import reduce
@@ -161,6 +161,10 @@ class Program:
     # The least and greatest index that a variable can have, where known.
     span: tuple[Node | None, Node | None]
     is_unrolled: bool = False
+
+    def is_active(self, carriers: Container[Variable], load: Node) -> bool:
+        """Whether a node reads one of the variables, or one of those that carry derivatives."""
+        return load.op == "load" and (load.value in carriers or self.position(load) is not None)
 
     def lies_in(self, index: Node, first: Node, last: Node, is_read: bool = True) -> Node:
         """Whether an index is in a range. That of a variable which is read is within the span."""

@@ -36,6 +36,11 @@ class Symbol:
         return name in self.unit.arguments or name in self.unit.entry_arguments
 
     @property
+    def is_shared(self) -> bool:
+        """Whether it is in COMMON or a module."""
+        return self.common is not None or self.unit.kind == "MODULE"
+
+    @property
     def position(self) -> Position:
         return self.declared_at.position if self.declared_at else self.unit.position
 

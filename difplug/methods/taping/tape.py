@@ -5,7 +5,7 @@ Node 0 is anything passive, and nodes 1 to `inputs` are the variables that were 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 from difplug.calculus.derive import local_hessians, local_jacobian
 from difplug.calculus.nodes import Node, Variable
@@ -33,6 +33,7 @@ class Tape:
         self.program = program
         self.table = code.table
         self.active = active_variables(steps, program.position)
+        self._is_active = partial(program.is_active, self.active)
         self.numbers = {v: Variable(f"N{v.name}", INTEGER, v.bounds) for v in self.active}
         self.type = reduce(promoted, [REAL, *(v.type for v in self.active)])
         hulls = [request.hull(each) for request in requests for each in request.columns]
@@ -56,11 +57,6 @@ class Tape:
     @property
     def _starts(self) -> list[Vector]:
         return [entries.start for entries in self.lists]
-
-    def _is_active(self, load: Node) -> bool:
-        return load.op == "load" and (
-            load.value in self.active or self.program.position(load) is not None
-        )
 
     def number(self, load: Node) -> Node:
         """The node of the value that a load reads."""
