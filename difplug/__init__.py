@@ -9,8 +9,8 @@ from difplug.version import __version__
 
 if TYPE_CHECKING:
     from difplug.api import Generated, generate
-    from difplug.interpreter.function import Function
-    from difplug.interpreter.loading import from_file, from_formula
+    from difplug.callables.function import Function
+    from difplug.callables.loading import from_file, from_formula
 
 __all__ = [
     "Diagnostic",
@@ -28,9 +28,9 @@ __all__ = [
 _HOMES = {
     "Generated": "api",
     "generate": "api",
-    "Function": "interpreter.function",
-    "from_file": "interpreter.loading",
-    "from_formula": "interpreter.loading",
+    "Function": "callables.function",
+    "from_file": "callables.loading",
+    "from_formula": "callables.loading",
 }
 
 

@@ -7,12 +7,12 @@ from itertools import product
 
 from difplug.errors import Diagnostic, Position, Report, refusal
 from difplug.files import holds, write_whole
+from difplug.frontend import preprocess
+from difplug.frontend.decode import decode
+from difplug.frontend.project import Project
+from difplug.frontend.reader import SourceFile
 from difplug.generation import Generator, skeleton_of
 from difplug.options import Options
-from difplug.source import preprocess
-from difplug.source.decode import decode
-from difplug.source.project import Project
-from difplug.source.reader import SourceFile
 
 Path = str | os.PathLike[str]
 

@@ -6,18 +6,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from difplug import limits
-from difplug.emit.insertion import Insertions
+from difplug.ad.choice import derivative_steps
+from difplug.backend.fortran.insertion import Insertions
+from difplug.capacity import check_targets
 from difplug.errors import DifplugError, Position, internal_error, refusal
-from difplug.methods.choice import derivative_steps
-from difplug.model.adjacency import adjacent_cards
-from difplug.model.definitions import Catalogue
-from difplug.model.group import Group
-from difplug.model.writers import Writers
-from difplug.program.steps import Halt, Step, walk
-from difplug.source.cards import RequestCard
-from difplug.source.project import Project
-from difplug.source.reader import SourceFile
-from difplug.source.units import Unit
+from difplug.frontend.cards import RequestCard
+from difplug.frontend.project import Project
+from difplug.frontend.reader import SourceFile
+from difplug.frontend.units import Unit
+from difplug.ir.steps import Halt, Step, walk
+from difplug.lower.names.writers import Writers
+from difplug.problem.adjacency import adjacent_cards
+from difplug.problem.definitions import Catalogue
+from difplug.problem.group import Group
 
 GENERATING = ("DIF", "PAT")
 
@@ -73,8 +74,6 @@ class Generator:
         group = self.group(unit, cards)
         steps = derivative_steps(group.program, group.requests, self.project.options.optimize)
         if group.requests[0].sparse and any(isinstance(step, Halt) for step in walk(steps)):
-            from difplug.room import check_targets
-
             check_targets(group, group.requests[0])
         if not (clash := group.target_among_inputs()):
             return steps

@@ -11,9 +11,9 @@ from pathlib import Path
 from difplug.check.process import position_in
 from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, DifplugError, Position, refusal
-from difplug.source.effects import applied_names
-from difplug.source.project import Project
-from difplug.source.reader import SourceFile
+from difplug.frontend.effects import applied_names
+from difplug.frontend.project import Project
+from difplug.frontend.reader import SourceFile
 
 _OTHER_LANGUAGES = (".c", ".cc", ".cpp", ".cxx")
 _LINKED = re.compile(r"\.(o|obj|a|lib|dylib|so(\.\d+)*)$")

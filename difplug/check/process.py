@@ -14,7 +14,7 @@ from typing import IO, TextIO
 from difplug.check.progress import Progress
 from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, Position, refusal
-from difplug.source.project import Project
+from difplug.frontend.project import Project
 
 _KEPT_BYTES = 8000
 _SHOWN_LINES = 15

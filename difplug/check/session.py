@@ -11,9 +11,9 @@ from pathlib import Path
 from difplug.api import refuse_input
 from difplug.check import reports, settings
 from difplug.check.build import Build, is_fortran
-from difplug.check.diagnosis import diagnose
-from difplug.check.driver import add_driver
-from difplug.check.instrument import Instrumented
+from difplug.check.findings.diagnosis import diagnose
+from difplug.check.harness.driver import add_driver
+from difplug.check.harness.instrument import Instrumented
 from difplug.check.log import read_log, read_totals
 from difplug.check.process import run_program
 from difplug.check.progress import Progress
@@ -22,8 +22,8 @@ from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, Report, refusal
 from difplug.files import write_whole
 from difplug.flags import options_from_flags
+from difplug.frontend.project import Project
 from difplug.generation import deep_recursion
-from difplug.source.project import Project
 
 # With one of these, a program may count on what its local variables start as.
 _KEEP_LOCALS = ("-finit-local-zero", "-finit-real=zero", "-save", "-zero")

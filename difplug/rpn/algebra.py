@@ -3,9 +3,9 @@
 from fractions import Fraction
 from functools import reduce
 
-from difplug.calculus.table import Table
-from difplug.calculus.types import INTEGER, Number, Type
 from difplug.errors import refusal
+from difplug.ir.nodes import Table
+from difplug.ir.types import INTEGER, Number, Type
 from difplug.rpn.postfix import (
     Postfix,
     Token,

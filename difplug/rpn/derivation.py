@@ -2,9 +2,9 @@
 
 from functools import reduce
 
-from difplug.calculus.nodes import Node, Variable, cone
-from difplug.calculus.rules import ROWS, Row
-from difplug.calculus.types import DOUBLE, Type, promoted
+from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.rules import ROWS, Row
+from difplug.ir.types import DOUBLE, Type, promoted
 from difplug.rpn.algebra import Algebra
 from difplug.rpn.postfix import (
     Postfix,

@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from difplug.calculus.nodes import Node
-from difplug.calculus.types import Type
 from difplug.errors import refusal
+from difplug.ir.nodes import Node
+from difplug.ir.types import Type
 
 MOST_TOKENS = 250_000
 

@@ -1,9 +1,9 @@
 """A postfix formula as text: FORTRAN with the parentheses that it needs, or postfix as it is."""
 
-from difplug.calculus.nodes import Node
-from difplug.calculus.rules import ROWS
-from difplug.calculus.types import DOUBLE, INTEGER, REAL, promoted
-from difplug.emit.formula import ATOM, LEVELS, POWER, Printer
+from difplug.backend.fortran.formula import ATOM, LEVELS, POWER, Printer
+from difplug.ir.nodes import Node
+from difplug.ir.rules import ROWS
+from difplug.ir.types import DOUBLE, INTEGER, REAL, promoted
 from difplug.rpn.postfix import Postfix, Token, operand_heads
 
 _PRINTER = Printer(lambda variable: variable.name, lambda f: f if isinstance(f, str) else f.op)

@@ -4,17 +4,17 @@ import re
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 
-from difplug.calculus.nodes import Node
-from difplug.calculus.table import Table
-from difplug.calculus.types import DOUBLE
 from difplug.errors import Report
-from difplug.model.intrinsics import is_intrinsic
-from difplug.model.lowering import Lessons, Lowering
-from difplug.model.writers import Writers
+from difplug.frontend.given import formula_statement, source_of
+from difplug.frontend.project import Project
+from difplug.frontend.syntax import Syntax, parse
+from difplug.ir.folding import FoldingTable
+from difplug.ir.nodes import Node
+from difplug.ir.types import DOUBLE
+from difplug.lower.expressions.intrinsics import is_intrinsic
+from difplug.lower.lowering import Lessons, Lowering
+from difplug.lower.names.writers import Writers
 from difplug.options import Options
-from difplug.source.given import formula_statement, source_of
-from difplug.source.project import Project
-from difplug.source.syntax import Syntax, parse
 
 # Bounds that are not known, so that any subscript is allowed.
 _ANY = "LOW_DIFPLUG:LAST_DIFPLUG"
@@ -44,7 +44,7 @@ def read_formula(
     lines += [f"DIMENSION {name}({','.join([_ANY] * n)})" for name, n in ranks.items() if n]
     project = Project([source_of("<formula>", lines, report)], options, report)
     report.raise_errors()
-    lowering = Lowering(Writers(project), Table(), project.units[0], Lessons())
+    lowering = Lowering(Writers(project), FoldingTable(), project.units[0], Lessons())
     # As in a rule, a function is a row of the table, refused only if its derivative is needed.
     lowering.in_rule = DOUBLE
     with lowering.code.into([]) as steps:

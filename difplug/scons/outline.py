@@ -8,7 +8,7 @@ import re
 from functools import cache, cached_property
 
 from difplug.errors import DifplugError, Position, Report
-from difplug.source.decode import decode
+from difplug.frontend.decode import decode
 
 _NAME = r"[A-Z][A-Z0-9_$]*"
 _SENTINEL = re.compile(r"\n(?:[Cc*]|[ \t]*!)\$(?=[\s&\d])")
@@ -45,7 +45,7 @@ class Cards:
     """`requests` has each name on the right of a CDIF or CPAT card, with the routine after IN=."""
 
     def __init__(self, text: str, fixed: bool) -> None:
-        from difplug.source import cards
+        from difplug.frontend import cards
 
         report = Report()
         lines = [Position("", text=line) for line in _CARD.findall(text)]

@@ -1,0 +1,1 @@
+"""Generalized polynomials: the DIFACT form, and tuned code."""

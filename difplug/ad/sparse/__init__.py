@@ -1,0 +1,1 @@
+"""Sparse values and patterns."""

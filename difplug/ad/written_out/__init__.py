@@ -1,0 +1,1 @@
+"""Derivatives written out entry by entry, for small models."""

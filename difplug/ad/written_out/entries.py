@@ -1,0 +1,157 @@
+"""Where each partial of a row is stored, in a dense target or a sparse one."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice, permutations
+
+from difplug.ad.written_out.forward import Key, UnfitError
+from difplug.ad.written_out.ordering import in_best_order
+from difplug.ad.written_out.rows import Row, Rows, is_defined
+from difplug.errors import refusal
+from difplug.ir.builder import Builder
+from difplug.ir.nodes import Node
+from difplug.ir.steps import Store, variables_in
+from difplug.problem.request import Indices, Program, Request, are_fixed
+
+# Clearing an array takes as long to start as storing this many zeros one by one.
+_LISTED_ZEROS = 230
+
+
+def entries(request: Request, row: Row, keys: Iterable[Key]) -> Iterator[tuple[Key, Indices, Node]]:
+    """For each partial and each order of its indices: those, and when the card asks for it."""
+    for key in keys:
+        for numbers in dict.fromkeys(permutations(key)):
+            indices = row.indices | {
+                v.value: v.like(n) for v, n in zip(request.variables, numbers, strict=True)
+            }
+            asked = row.picked & request.holds(request.ranges, indices)
+            if asked is not request.table.false:
+                yield key, indices, asked
+
+
+def _store(target: Node, value: Node, guard: Node, row: Row) -> Store:
+    return Store(
+        target, value.to(target.type), None if guard.equals(True) else guard, origin=row.origin
+    )
+
+
+def dense_stores(
+    request: Request, program: Program, rows: list[Row], is_whole: bool, code: Builder
+) -> list[Store]:
+    stores = {
+        (target, asked): _store(target, row.partials[key], asked & row.assigned, row)
+        for row in rows
+        for key, indices, asked in entries(request, row, row.partials)
+        for target in [request.target(indices)]
+    }
+    most = len(stores) + _LISTED_ZEROS + len(stores) // 4
+    listed = every_entry(request, rows, most) if request.order else []
+    if listed is None:
+        zero_fill(request, program, rows, is_whole, code)
+    for row, indices in listed or ():
+        target, asked = request.target(indices), row.picked & request.holds(request.ranges, indices)
+        stores.setdefault(
+            (target, asked), _store(target, target.like(0), asked & row.assigned, row)
+        )
+    kept = [store for store in stores.values() if store.guard is not request.table.false]
+    return in_best_order(kept)
+
+
+def every_entry(request: Request, rows: list[Row], most: int) -> list[tuple[Row, Indices]] | None:
+    """All that the card asks for, if that is known now and is not much."""
+    if not are_fixed(request.ranges) or not all(
+        i.is_constant for row in rows for i in row.indices.values()
+    ):
+        return None
+    if not are_fixed(request.rows):
+        return None
+    every = (
+        (row, indices)
+        for row in rows
+        for indices in request.combinations(request.columns, row.indices)
+    )
+    listed = list(islice(every, most + 1))
+    return listed if len(listed) <= most else None
+
+
+def zero_fill(
+    request: Request, program: Program, rows: list[Row], is_whole: bool, code: Builder
+) -> None:
+    """`is_whole` tells that the rows are all that the card has."""
+    table, zero = request.table, request.targets[0].like(0)
+    if is_whole and request.rows and all(row.assigned is table.true for row in rows):
+        part = request.parts[0]
+        function = program.functions[part.function]
+        is_covered = function.by_element or (
+            are_fixed(request.rows)
+            and len(rows)
+            == sum(1 for _ in islice(request.combinations(request.rows, {}), len(rows) + 1))
+            and all(row.picked is table.true for row in rows)
+        )
+        with (
+            request.looping(code, request.ranges, {}),
+            code.when(table.true if is_covered else is_defined(function, part.subscripts, code)),
+        ):
+            code.set(request.targets[0], zero)
+        return
+    for row in rows:
+        inside = request.holds(request.rows, row.indices)
+        is_early = variables_in([inside]).isdisjoint(index.value for index in request.variables)
+        with (
+            code.when(row.picked & row.assigned & (inside if is_early else table.true)),
+            request.looping(code, request.columns, row.indices),
+            code.when(table.true if is_early else inside),
+        ):
+            code.set(request.target(row.indices), zero)
+
+
+def sparse_stores(rows: Rows, code: Builder) -> list[Store]:
+    """The values or the pattern. Where the ranges are known only at run time, so are the places."""
+    request, table = rows.request, rows.request.table
+    found = [
+        (row, key, indices, present)
+        for row in rows.rows
+        for key, indices, asked in entries(request, row, row.partials)
+        if (present := asked & rows.counts(row.partials[key])) is not table.false
+    ]
+    ranks = {row: rank for rank, row in enumerate(rows.rows)}
+    if len(request.rows) > 1 and not all(
+        i.is_constant for row in rows.rows for i in row.indices.values()
+    ):
+        raise UnfitError
+
+    def order(row: Row, indices: Indices) -> list[int]:
+        values = (indices[each.index.value] for each in request.ranges)
+        return [value.value if value.is_constant else ranks[row] for value in values]
+
+    stores, count = [], table.integer(0)
+    for row, key, indices, present in sorted(found, key=lambda entry: order(entry[0], entry[2])):
+        values = (
+            [indices[each.index.value] for each in request.ranges]
+            if request.is_pattern
+            else [row.partials[key]]
+        )
+        guard = present if request.is_pattern else present & row.assigned
+        for first, value in zip(request.lists, values, strict=False):
+            stores.append(
+                _store(table.load(first.value, [first.args[0] + count]), value, guard, row)
+            )
+        count += present.choose(count.like(1), 0)
+    check_room(request, count, code)
+    if request.is_pattern:
+        stores.append(Store(request.targets[0], count.to(request.targets[0].type)))
+    return [store for store in stores if store.guard is not table.false]
+
+
+def check_room(request: Request, count: Node, code: Builder) -> None:
+    for target, capacity in zip(request.targets, request.capacities, strict=True):
+        if capacity and count.apply("gt", capacity) is request.table.true:
+            raise refusal(
+                request.card.position,
+                f"{target.value.name} has {capacity.value} element(s), "
+                f"and this card needs {count.value}",
+                f"declare it with at least {count.value}",
+            )
+        if capacity:
+            code.halt(
+                count.apply("gt", capacity), f"{target.value.name} is too small for the nonzeros"
+            )

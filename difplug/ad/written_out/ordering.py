@@ -1,0 +1,44 @@
+"""Row by row or column by column: the order of stores that keeps fewer values waiting."""
+
+from difplug.ir.nodes import Node, cone
+from difplug.ir.steps import Store
+
+_FEWEST_STORES = 100
+
+
+def in_best_order(stores: list[Store]) -> list[Store]:
+    """The stores come row by row. Values that wait are spilled, and that is slow to compile too."""
+    is_placed = all(s.is_constant for store in stores for s in store.target.args)
+    if len(stores) < _FEWEST_STORES or not is_placed:
+        return stores
+    by_column = sorted(stores, key=lambda store: [s.value for s in store.target.args[::-1]])
+    if len({store.origin for store in stores}) == 1:
+        # One function's partials gain nothing from rows, and neighbours are stored in pairs.
+        return by_column
+    nodes = cone(store.value for store in stores)
+    if 1.5 * _waiting(by_column, nodes) > _waiting(stores, nodes):
+        return stores
+    # A comment for each change of function would now double the length.
+    return [store._replace(origin=None) for store in by_column]
+
+
+def _waiting(stores: list[Store], nodes: list[Node]) -> int:
+    """The sum, over the computed values, of the stores made between first use and last."""
+    first: dict[int, int] = {}
+    last: dict[int, int] = {}
+    for place, store in enumerate(stores):
+        first.setdefault(store.value.index, place)
+        last[store.value.index] = place
+    total = 0
+    for node in reversed(nodes):
+        if node.op not in ("load", "constant"):
+            made = first[node.index]
+            total += last[node.index] - made
+            for arg in node.args:
+                first[arg.index] = min(first.get(arg.index, made), made)
+                last[arg.index] = max(last.get(arg.index, made), made)
+        else:
+            for arg in node.args:
+                first.setdefault(arg.index, 0)
+                last.setdefault(arg.index, 0)
+    return total

@@ -1,0 +1,52 @@
+"""Which step can follow which."""
+
+from collections.abc import Container, Iterable
+
+from difplug.ir.steps import Do, Goto, Halt, If, Step
+
+
+class Flow:
+    """An If's successors are those for true and for false, in that order."""
+
+    def __init__(self, steps: list[Step]) -> None:
+        self.end = Step()
+        self.successors: dict[Step, list[Step]] = {self.end: []}
+        self.start = self._link(steps, self.end)
+        self.predecessors: dict[Step, list[Step]] = {}
+        for step, following in self.successors.items():
+            for successor in following:
+                self.predecessors.setdefault(successor, []).append(step)
+
+    def _link(self, steps: list[Step], after: Step) -> Step:
+        for step in reversed(steps):
+            if isinstance(step, If):
+                following = [self._link(step.then, after), self._link(step.otherwise, after)]
+            elif isinstance(step, Do):
+                following = [self._link(step.body, step), after]
+            elif isinstance(step, Goto):
+                following = [step.label]
+            else:
+                following = [] if isinstance(step, Halt) else [after]
+            self.successors[step], after = following, step
+        return after
+
+    def after(self, starts: Iterable[Step], stops: Container[Step] = ()) -> set[Step]:
+        """The steps that can run from these on, without passing one of `stops`."""
+        return _closure(starts, self.successors, stops)
+
+    def before(self, ends: Iterable[Step]) -> set[Step]:
+        """The steps from which one of these can be reached."""
+        return _closure(ends, self.predecessors, ())
+
+
+def _closure(
+    starts: Iterable[Step], edges: dict[Step, list[Step]], stops: Container[Step]
+) -> set[Step]:
+    pending = list(starts)
+    seen = set(pending)
+    while pending:
+        for step in edges.get(pending.pop(), ()):
+            if step not in seen and step not in stops:
+                seen.add(step)
+                pending.append(step)
+    return seen

@@ -1,0 +1,128 @@
+"""Which variables are still needed at each place."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import (
+    Allocate,
+    Assign,
+    Block,
+    Call,
+    Do,
+    Goto,
+    Halt,
+    If,
+    Label,
+    Mark,
+    Refusal,
+    Reserve,
+    Step,
+    operands,
+    store_operands,
+    targets,
+    variables_in,
+)
+
+Live = set[Variable]
+
+
+def has_effect(step: Step) -> bool:
+    return isinstance(step, Call | Halt) or (isinstance(step, Refusal) and not step.is_harmless)
+
+
+class Liveness:
+    """A variable that only feeds dead ones is dead. Steps for which `keeps` holds always stay."""
+
+    def __init__(
+        self,
+        steps: list[Step],
+        wanted: Iterable[Variable],
+        keeps: Callable[[Step], bool] = has_effect,
+    ) -> None:
+        self._keeps = keeps
+        self.at_label: dict[Label, Live] = {}
+        # For each If, what is needed at the start of either branch, and after it.
+        self.at_branch: dict[Step, tuple[Live, Live, Live]] = {}
+        self.at_loop: dict[Step, Live] = {}
+        self._unsettled = True
+        while self._unsettled:
+            self._unsettled = False
+            self._consulted: set[Label] = set()
+            self.at_start = set(wanted)
+            self.steps = self._sweep(steps, self.at_start)
+
+    def _sweep(self, steps: list[Step], live: Live) -> list[Step]:
+        kept = [self._step(step, live) for step in reversed(steps)]
+        return [step for step in reversed(kept) if step]
+
+    def _step(self, step: Step, live: Live) -> Step | None:
+        match step:
+            case If():
+                return self._branch(step, live)
+            case Do():
+                return self._loop(step, live)
+            case Block():
+                return self._block(step, live)
+            case Label():
+                known = self.at_label.setdefault(step, set())
+                self._unsettled |= step in self._consulted and not live <= known
+                known |= live
+            case Goto():
+                self._consulted.add(step.label)
+                live.clear()
+                live |= self.at_label.get(step.label, set())
+            case Allocate() | Reserve():
+                pass
+            case Mark():
+                return None
+            case _:
+                if not (self._keeps(step) or any(_needed(t, live) for t in targets(step))):
+                    return None
+                if isinstance(step, Halt):
+                    live.clear()
+                elif isinstance(step, Assign | Call):
+                    _overwrite(targets(step), live)
+        live |= variables_in(operands(step))
+        return step
+
+    def _branch(self, step: If, live: Live) -> Step | None:
+        after, other = set(live), set(live)
+        then, otherwise = self._sweep(step.then, live), self._sweep(step.otherwise, other)
+        self.at_branch[step] = (set(live), other, after)
+        live |= other
+        if not (then or otherwise):
+            return None
+        live |= variables_in([step.condition])
+        return replace(step, then=then, otherwise=otherwise)
+
+    def _loop(self, step: Do, live: Live) -> Step | None:
+        known = self.at_loop.setdefault(step, set())
+        index_is_read = step.index.value in live
+        known |= live
+        inside = set(known)
+        body = self._sweep(step.body, inside)
+        inside.discard(step.index.value)
+        self._unsettled |= not inside <= known
+        known |= inside
+        if not (body or index_is_read):
+            return None
+        live |= known
+        live.discard(step.index.value)
+        live |= variables_in(operands(step))
+        return replace(step, body=body)
+
+    @staticmethod
+    def _block(step: Block, live: Live) -> Step | None:
+        stores = [store for store in step.stores if _needed(store.target, live)]
+        _overwrite([s.target for s in stores if not (s.guard or s.adds)], live)
+        live |= variables_in([node for store in stores for node in store_operands(store)])
+        return replace(step, stores=stores) if stores else None
+
+
+def _needed(target: Node, live: Live) -> bool:
+    return target.value in live or not target.value.is_private
+
+
+def _overwrite(assigned: list[Node], live: Live) -> None:
+    live.difference_update(t.value for t in assigned if t.op == "load" and not t.args)

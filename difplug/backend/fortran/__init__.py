@@ -1,0 +1,1 @@
+"""IR as FORTRAN lines in a skeleton."""

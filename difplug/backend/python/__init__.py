@@ -1,0 +1,1 @@
+"""IR as a Python function, which needs no compiler."""

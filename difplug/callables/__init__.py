@@ -1,0 +1,1 @@
+"""A model's function and its derivatives as Python callables."""

@@ -1,0 +1,1 @@
+"""From what the program logged to what the user is told."""

@@ -1,0 +1,1 @@
+"""The code that is added to the user's sources in order to check them."""

@@ -1,0 +1,262 @@
+"""The storage that the driver gives a routine: its arguments, and what it shares with it."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from math import prod
+
+from difplug.check.harness.instrument import Instrumented
+from difplug.check.harness.points import size_given
+from difplug.check.settings import Driver, Given
+from difplug.errors import DifplugError, refusal
+from difplug.frontend import effects
+from difplug.frontend.symbols import Symbol
+from difplug.frontend.units import Unit
+from difplug.ir.builder import Builder
+from difplug.ir.folding import FoldingTable
+from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.steps import variables_in
+from difplug.lower.names.storage import place_of
+from difplug.problem.skeleton import Skeleton
+from difplug.problem.variables import Slot
+
+# An array that is declared as A(*) or A(1) gets at least this many elements.
+_ROOM = 10_000
+_NEEDS_A_PROGRAM = "write a main program that calls the routine"
+
+
+class Arguments:
+    """`code` allocates the arguments. `variables` has a place for each coordinate of a point."""
+
+    def __init__(self, sources: Instrumented, routine: Unit, driver: Driver) -> None:
+        self.sources = sources
+        self.routine = routine
+        self.code = Builder(FoldingTable())
+        self.skeleton = Skeleton(sources.writers, self.code.table, routine)
+        self.given = {self._symbol(name): _listed(each) for name, each in driver.values.items()}
+        self._storage: dict[Symbol, Variable] = {}
+        self.slots = dict(self._unknowns())
+        self.size = size_given(driver) or self._size_known()
+        self._infer_size()
+        self.dummies = [self._symbol(name) for name in routine.arguments]
+        self.actual = [self.code.table.whole(self.place(symbol)) for symbol in self.dummies]
+        self.variables = self._elements()
+        self.result = None
+        if routine.result:
+            type = self.skeleton.variable(self._symbol(routine.result)).type
+            self.result = self.code.scalar("RESULT", type=type)
+
+    def refusal(self, message: str, help: str) -> DifplugError:
+        return refusal(self.routine.position, message, help)
+
+    def _symbol(self, name: str) -> Symbol:
+        meaning = self.sources.project.lookup(self.routine, name.upper())
+        if name == "*" or isinstance(meaning, Unit) or self._is_called(name):
+            raise self.refusal(f"the driver cannot supply {name}", _NEEDS_A_PROGRAM)
+        if not isinstance(meaning, Symbol):
+            raise self.refusal(
+                f"{self.routine.name} has no argument, COMMON or module variable {name}",
+                "correct the name",
+            )
+        return meaning
+
+    def _is_called(self, name: str) -> bool:
+        symbol = self.skeleton.symbol(name)
+        if not symbol or symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
+            return False
+        applied = (effects.applied_names(each.span) for each in self.routine.statements)
+        return "EXTERNAL" in symbol.attributes or any(name in names for names in applied)
+
+    def _unknowns(self) -> Iterator[tuple[tuple[Symbol, tuple[int, ...]], Slot]]:
+        """Those that the routine gets from outside, each with its element if it is one."""
+        for probe in self.sources.probes:
+            for unknown in probe.unknowns:
+                name, slot = unknown.slot.symbol.name, unknown.slot
+                candidates = [
+                    self.sources.project.lookup(u, name) for u in (self.routine, probe.unit)
+                ]
+                is_named = isinstance(unknown.variable.home, Named)
+                for symbol in candidates if is_named else [slot.symbol]:
+                    if isinstance(symbol, Symbol) and self._is_reachable(symbol):
+                        yield (symbol, tuple(each.value for each in slot.element)), slot
+                        break
+
+    def _is_reachable(self, symbol: Symbol) -> bool:
+        return symbol.is_shared or (symbol.is_dummy and symbol.unit is self.routine)
+
+    def _declared(self, symbol: Symbol) -> Bounds:
+        """The bounds, with the given integers put in."""
+        table, skeleton = self.code.table, self.skeleton
+        known = {
+            skeleton.variable(each): table.integer(max(map(int, self.constants(each))))
+            for each in self.given
+            if skeleton.variable(each).type.is_integer and not each.dimensions
+        }
+        return tuple(
+            (table.substitute([low], known)[0], high and table.substitute([high], known)[0])
+            for low, high in self._written(symbol)
+        )
+
+    def _written(self, symbol: Symbol) -> Iterator[tuple[Node, Node | None]]:
+        """The bounds in terms of the arguments, even those that the routine goes on to change."""
+        scope = self.skeleton.scope_of(symbol.unit)
+        for dimension in symbol.dimensions:
+            *low, high = (
+                scope.scalar(scope.parse(end), "INTEGER") if end and end.text != "*" else None
+                for end in dimension.split(":")
+            )
+            yield next(filter(None, low), self.code.table.integer(1)), high
+
+    def constants(self, symbol: Symbol) -> list[Given]:
+        type, values = self.skeleton.variable(symbol).type, self.given[symbol]
+        kinds = {"INTEGER": (int,), "REAL": (int, float), "LOGICAL": (bool,), "CHARACTER": (str,)}
+        for value in values or [""]:
+            is_number = type.is_numeric and not isinstance(value, str)
+            fits = not is_number or abs(float(value)) < (
+                2**31 if type.is_integer else 3e38 if type.kind == 4 else 1e308
+            )
+            if not (isinstance(value, kinds.get(type.base, ())) and fits):
+                raise self.refusal(
+                    f"{symbol.name} is {type.base}, and cannot be set to '{value}'", "correct --set"
+                )
+        return values
+
+    def _size_known(self) -> int | None:
+        """The number of variables by the declarations, or else by N or by the cards."""
+        shapes = [
+            () if element else Variable("", self.code.table.true.type, self._declared(symbol)).shape
+            for symbol, element in self.slots
+        ]
+        if all(shape is not None and shape != (1,) for shape in shapes):
+            return sum(prod(shape or ()) for shape in shapes)
+        if count := next((self.constants(s)[0] for s in self.given if s.name == "N"), None):
+            return int(count)
+        ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        if ends and all(end.is_constant for end in ends):
+            return int(max(end.value for end in ends))
+        raise self.refusal(
+            "there is no main program, and the number of variables is not known",
+            "give a number for each variable after --start or --point, or a size as in --set N=3",
+        )
+
+    def _infer_size(self) -> None:
+        """The integer argument that sizes the variables, or is called N, is their number."""
+        if len(self.slots) != 1 or not self.size:
+            return
+        ((symbol, _),) = self.slots
+        ends = [high for _, high in self._declared(symbol) if high and high.op == "load"]
+        ends += [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        name = next((end.value.name for end in ends if end.op == "load"), "N")
+        if (
+            name in self.routine.arguments
+            and self.skeleton.variable(self._symbol(name)).type.is_integer
+        ):
+            self.given.setdefault(self._symbol(name), [self.size])
+
+    def place(self, symbol: Symbol) -> Variable:
+        if symbol not in self._storage:
+            if not self._is_reachable(symbol):
+                raise self.refusal(
+                    f"{symbol.name} is local to {symbol.unit.title}", "the driver cannot set it"
+                )
+            self._storage[symbol] = (
+                self._argument(symbol) if symbol.is_dummy else self._shared(symbol)
+            )
+        return self._storage[symbol]
+
+    def _argument(self, symbol: Symbol) -> Variable:
+        type, bounds = self.skeleton.variable(symbol).type, list(self._declared(symbol))
+        size = self.size or 1
+        for place, ((low, high), written) in enumerate(zip(bounds, symbol.dimensions, strict=True)):
+            if written.text.endswith(":"):
+                if not self.routine.host or symbol.attributes & {"ALLOCATABLE", "POINTER"}:
+                    raise self.refusal(f"the driver cannot pass {symbol.name}", _NEEDS_A_PROGRAM)
+                high = low + (self._assumed_extent(symbol, place) - 1)
+            elif place == len(bounds) - 1 and (not high or written.text == "1"):
+                high = low + (max(_ROOM, size * size) if not place else max(size, 100))
+            if unknown := variables_in([low, high or low]):
+                name = min(variable.name for variable in unknown)
+                raise self.refusal(
+                    f"the size of {symbol.name} depends on {name}", f"give it, as in --set {name}=3"
+                )
+            bounds[place] = (low, high)
+        self._check_leading_dimensions(symbol, tuple(bounds))
+        if bounds:
+            return self.code.array(symbol.name, type, tuple(bounds))
+        return Variable(symbol.name, type)
+
+    def _check_leading_dimensions(self, symbol: Symbol, bounds: Bounds) -> None:
+        """The routine would write past the array before its card could say so."""
+        for probe in self.sources.probes:
+            if probe.unit is not self.routine or probe.target != symbol.name:
+                continue
+            ends = {each.index: self._least(each.last) for each in probe.request.ranges}
+            leading = probe.request.targets[0].args[:-1]
+            for subscript, (_, high) in zip(leading, bounds, strict=False):
+                end = ends.get(subscript)
+                if end is not None and high and high.is_constant and end > high.value:
+                    raise self.refusal(
+                        f"a leading dimension of {symbol.name} is {high.value}, "
+                        f"but the card's range goes to {end}",
+                        "correct --set, or the card",
+                    )
+
+    def _least(self, end: Node) -> int | None:
+        """The value of a range's end, if it is a constant or is given."""
+        if end.op != "load" or end.args:
+            return int(end.value) if end.is_constant else None
+        given = (each for each in self.given if each.name == end.value.name)
+        return min((int(value) for each in given for value in self.constants(each)), default=None)
+
+    def _assumed_extent(self, symbol: Symbol, dimension: int) -> int:
+        """As far as a card or the given values reach, or else one for each variable."""
+        for probe in self.sources.probes:
+            request = probe.request
+            for each in request.ranges if probe.target == symbol.name else ():
+                is_own = request.targets[0].args[dimension : dimension + 1] == (each.index,)
+                if is_own and each in request.rows and each.last.is_constant:
+                    return int(each.last.value)
+        count = len(self.given.get(symbol, ()))
+        return count if count > 1 and len(symbol.dimensions) == 1 else self.size or 1
+
+    def _shared(self, symbol: Symbol) -> Variable:
+        skeleton = self.skeleton
+        scope = skeleton.scope_of(symbol.unit)
+        variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
+        if variable.shape is None or "PARAMETER" in symbol.attributes:
+            raise self.refusal(f"the driver cannot set {symbol.name}", _NEEDS_A_PROGRAM)
+        variable.home = InModule(symbol.unit.name, symbol.name)
+        if symbol.common is not None:
+            last = self.sources.project.declarations(symbol.unit).commons[symbol.common][-1]
+            start, size = place_of(scope, symbol).start, place_of(scope, last).end
+            variable.home = InCommon(symbol.common, start, size)
+        return variable
+
+    def _elements(self) -> list[Node]:
+        """A place for each coordinate of a point. The last array may be longer than is used."""
+        table, size = self.code.table, self.size or 0
+        places: list[Node] = []
+        for symbol, element in self.slots:
+            variable = self.place(symbol)
+            named = [table.load(variable, [*map(table.integer, element)])] if element else None
+            room = max(1, size - len(places))
+            places += [
+                cell for cell, _ in zip(named or cells(table, variable), range(room), strict=False)
+            ]
+        if len(places) != size:
+            raise self.refusal(
+                f"{self.routine.name} takes {len(places)} variable(s), not {size}",
+                "give one number for each",
+            )
+        return places
+
+
+def cells(table: Table, variable: Variable) -> Iterator[Node]:
+    """The elements in storage order."""
+    ranges = [range(low.value, high.value + 1) for low, high in variable.bounds if high]
+    for backwards in product(*reversed(ranges)):
+        yield table.load(variable, [*map(table.integer, reversed(backwards))])
+
+
+def _listed(value: Given | Sequence[Given]) -> list[Given]:
+    return [value] if isinstance(value, int | float | str) else list(value)

@@ -1,1 +1,0 @@
-"""From programs to FORTRAN lines in a skeleton. Nothing here knows a rule of calculus."""

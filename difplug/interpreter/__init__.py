@@ -1,1 +1,0 @@
-"""Running the steps of a derivative in Python, with no compiler."""

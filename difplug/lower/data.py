@@ -1,0 +1,95 @@
+"""The values that DATA statements and initializers give a variable."""
+
+from collections.abc import Iterator
+from itertools import islice, repeat
+from math import prod
+
+from difplug import limits
+from difplug.errors import refusal
+from difplug.frontend.symbols import DataSet, Symbol
+from difplug.frontend.syntax import Syntax
+from difplug.frontend.text import Span
+from difplug.ir import views
+from difplug.ir.nodes import Node, Variable
+from difplug.lower.expressions.arrays import implied_values, selected
+from difplug.lower.names.scope import Scope
+from difplug.lower.names.storage import equivalents, place_of
+
+
+def initialized(scope: Scope, symbol: Symbol) -> list[Symbol]:
+    """The symbols whose initial values fall in the same storage as this one."""
+    data = scope.project.declarations(symbol.unit).data
+    sharing = equivalents(scope.owner(symbol.unit), symbol)
+    return [other for other in sharing if other.initial or other.name in data]
+
+
+def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
+    """In storage order, with None for an element that is given none."""
+    symbol = scope.lowering.symbols[variable]
+    size = prod(variable.shape or ())
+    if size > limits.DATA_VALUES:
+        raise refusal(
+            symbol.position,
+            f"{symbol.name} has more than {limits.DATA_VALUES} initial values",
+            "keep it in COMMON or a module",
+        )
+    values: list[Node | None] = [None] * size
+    cell = scope.lowering.storage.cells.get(variable)
+    scope = scope.owner(symbol.unit)
+    for source in initialized(scope, symbol):
+        place = cell and place_of(scope, source)
+        if cell and place and not place.overlaps(cell):
+            continue
+        if scope.type_of(source) != variable.type:
+            raise refusal(
+                source.position,
+                f"{symbol.name} takes its value from {source.name}, which has another type",
+                "give the value in a DATA statement of its own",
+            )
+        skipped = (place.start - cell.start) // variable.type.size if cell and place else 0
+        for offset, value in _given(scope, source):
+            if 0 <= offset + skipped < size:
+                values[offset + skipped] = value.to(variable.type)
+    return values
+
+
+def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:
+    if symbol.initial:
+        yield from enumerate(
+            scope.initial_view(symbol, scope.type_of(symbol)).elements(scope.table)
+        )
+    for data in scope.project.declarations(symbol.unit).data.get(symbol.name, []):
+        places = (place for each in data.objects for place in _places(scope, scope.parse(each)))
+        for (name, offset), value in zip(
+            islice(places, limits.DATA_VALUES), _values(scope, data), strict=False
+        ):
+            if name == symbol.name:
+                node = scope.constants(scope.parse(value))[0]
+                if node.type.is_numeric != scope.type_of(symbol).is_numeric:
+                    raise value.error(f"this value does not have the type of {name}", "correct it")
+                yield offset, node
+
+
+def _places(scope: Scope, syntax: Syntax) -> Iterator[tuple[str, int]]:
+    if syntax.kind == "implied":
+        for item in implied_values(scope, syntax):
+            yield from _places(scope, item)
+        return
+    symbol = scope.symbol(syntax.text) if syntax.kind in ("name", "apply") else None
+    if not symbol:
+        raise syntax.error("difplug cannot read this DATA object", "name a variable or an element")
+    bounds = scope.bounds_of(symbol)
+    offsets = views.View(
+        scope.table.integer(0).type, bounds, lambda s: views.offset_of(scope.table, bounds, s)
+    )
+    chosen = selected(scope, offsets, syntax) if syntax.parts else offsets
+    for offset in chosen.elements(scope.table):
+        if not offset.is_constant:
+            raise syntax.error("this subscript is not a constant", "correct the DATA statement")
+        yield symbol.name, offset.value
+
+
+def _values(scope: Scope, data: DataSet) -> Iterator[Span]:
+    for written in data.values:
+        *count, value = written.split("*")
+        yield from repeat(value, scope.whole_number(count[0]) if count else 1)

@@ -1,0 +1,225 @@
+"""Array syntax: elements, sections, constructors and assignment."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from difplug.frontend.syntax import Syntax
+from difplug.frontend.text import Span
+from difplug.frontend.units import take_type
+from difplug.ir import views
+from difplug.ir.builder import trip_count
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import accesses, operands, variables_in, walk
+from difplug.ir.types import INTEGER, Type
+from difplug.ir.views import Value, View
+from difplug.lower.names import kinds
+from difplug.lower.names.scope import Scope
+
+Keep = Callable[[Node], Node]
+
+
+def selected(scope: Scope, array: View, syntax: Syntax, keep: Keep = lambda node: node) -> View:
+    """An element or a section. `keep` may copy each subscript, so that it cannot change."""
+    if len(syntax.parts) != len(array.bounds):
+        raise syntax.error(
+            f"{syntax.text} has {len(array.bounds)} dimension(s), not {len(syntax.parts)}",
+            "give one subscript for each dimension",
+        )
+    picks = [
+        _pick(scope, syntax, part, *bound, keep)
+        for part, bound in zip(syntax.parts, array.bounds, strict=True)
+    ]
+    runs = [pick for pick in picks if isinstance(pick, View)]
+
+    def subscripts(places: Sequence[Node]) -> list[Node]:
+        remaining = iter(places)
+        return [pick.nth([next(remaining)]) if isinstance(pick, View) else pick for pick in picks]
+
+    bounds = views.from_one([extent for run in runs for extent in run.extents if extent])
+    start = None
+    if array.start and _is_contiguous(syntax.parts, picks):
+        first = subscripts([low for low, _ in bounds])
+        if array.start.value.bounds is array.bounds:
+            start = scope.table.whole(array.start.value, first)
+        elif array.start.args:
+            start = views.advanced(array.start, views.offset_of(scope.table, array.bounds, first))
+    return View(
+        array.type, bounds, lambda places: array.at(subscripts(places)), start, array.assignable
+    )
+
+
+def _is_contiguous(parts: Sequence[Syntax], picks: Sequence[Value]) -> bool:
+    runs = sum(isinstance(pick, View) for pick in picks)
+    return all(
+        part.kind == "range"
+        and all(end.kind == "missing" for end in part.parts[2 if place == runs - 1 else 0 :])
+        for place, part in enumerate(parts[:runs])
+    )
+
+
+def _pick(
+    scope: Scope, array: Syntax, part: Syntax, low: Node, high: Node | None, keep: Keep
+) -> Value:
+    if part.kind == "range":
+        first, last, stride = (
+            default if end.kind == "missing" else keep(scope.integer(end))
+            for end, default in zip(part.parts, (low, high, low.like(1)), strict=True)
+        )
+        if not (first and last and stride):
+            raise part.error(f"the size of {array.text} is not known", "give the last subscript")
+        extent = trip_count(first, last, stride)
+        return View(
+            INTEGER, views.from_one([extent]), lambda p: (p[0] - 1).apply("mul", stride) + first
+        )
+    value = scope.value(part)
+    if not value.type.is_numeric or (isinstance(value, View) and len(value.bounds) > 1):
+        raise part.error("this cannot be a subscript", "use an integer")
+    if isinstance(value, View):
+        return views.rebased(value, [low.like(1)])
+    subscript = value.to(INTEGER)
+    is_below = subscript.apply("lt", low) is scope.table.true
+    if subscript.is_constant and (
+        is_below or (high and subscript.apply("gt", high) is scope.table.true)
+    ):
+        raise part.error(
+            f"the subscript {subscript.value} lies outside the declared bounds of {array.text}",
+            "correct the subscript or the declaration",
+        )
+    return keep(subscript)
+
+
+def _loop_of(scope: Scope, implied: Syntax) -> tuple[Sequence[Syntax], str, list[Node]]:
+    at = next(i for i, part in enumerate(implied.parts) if part.kind == "keyword")
+    control = implied.parts[at]
+    bounds = [scope.integer(part) for part in (control.parts[0], *implied.parts[at + 1 :])]
+    if len(bounds) not in (2, 3) or (len(bounds) == 3 and bounds[2].equals(0)):
+        raise control.error("this implied DO does not parse", "write it as (item,I=first,last)")
+    return implied.parts[:at], control.text, [*bounds, scope.table.integer(1)][:3]
+
+
+def implied_values(scope: Scope, implied: Syntax) -> Iterator[Syntax]:
+    """The items of an implied DO with constant bounds. Its index is set while each is in hand."""
+    items, name, bounds = _loop_of(scope, implied)
+    if not all(bound.is_constant for bound in bounds):
+        raise implied.error("the bounds of this implied DO are not constant", "use constants")
+    first, last, stride = (bound.value for bound in bounds)
+    for value in range(first, last + (1 if stride > 0 else -1), stride):
+        outer = scope.overrides
+        for item in items:
+            scope.overrides = outer | {name: views.of_node(scope.table.integer(value))}
+            try:
+                yield item
+            finally:
+                scope.overrides = outer
+
+
+def constructed(scope: Scope, syntax: Syntax) -> View:
+    code = scope.code
+    if syntax.parts and syntax.parts[0].kind == "range":
+        return _typed(scope, syntax)
+    with code.into([]) as steps:
+        listed = _listed(scope, syntax.parts)
+    if listed:
+        code.steps += steps
+        return _holding(scope, listed)
+    count = code.scalar("N", 0)
+    growing = code.array("W", _item_type(scope, syntax), ((count.like(1), None),))
+    _append(scope, syntax.parts, growing, count)
+    return views.over(scope.table.whole(growing, [count.like(1)]), views.from_one([count]))
+
+
+def _typed(scope: Scope, syntax: Syntax) -> View:
+    """A constructor that starts with a type and `::`, which is read as a range."""
+    (first, *others), text = syntax.parts, syntax.statement.text
+    typed = take_type(Span(syntax.statement, first.offset, len(text)))
+    if not typed or not typed[1].starts_with("::") or first.parts[2].kind == "missing":
+        raise syntax.error("this array constructor does not parse", "list its elements")
+    type = kinds.declared_type(typed[0], None, scope.whole_number, scope.table.kinds)
+    listed = _listed(scope, [first.parts[2], *others])
+    if not listed:
+        raise syntax.error("this constructor's length is not known", "leave out its type")
+    return _holding(scope, [node.to(type) for node in listed])
+
+
+def _holding(scope: Scope, nodes: list[Node]) -> View:
+    bounds, type = views.from_one([scope.table.integer(len(nodes))]), nodes[0].type
+    if all(node.is_constant for node in nodes):
+        return views.of_constants(scope.table, "C", type, bounds, [node.to(type) for node in nodes])
+    array = views.of_variable(scope.table, scope.code.array("W", type, bounds))
+    for element, node in zip(array.elements(scope.table), nodes, strict=True):
+        scope.code.set(element, node)
+    return array
+
+
+def _listed(scope: Scope, items: Sequence[Syntax]) -> list[Node] | None:
+    """The elements, if their number is known and they are few or constant."""
+    nodes: list[Node] = []
+    for item in items:
+        if item.kind == "implied":
+            if not all(bound.is_constant for bound in _loop_of(scope, item)[2]):
+                return None
+            parts = (_listed(scope, [inner]) for inner in implied_values(scope, item))
+        else:
+            value = scope.value(item)
+            if isinstance(value, View) and (value.shape is None or max(value.shape) > 10_000):
+                return None
+            parts = (
+                part
+                for part in [[*value.elements(scope.table)] if isinstance(value, View) else [value]]
+            )
+        for part in parts:
+            if part is None or len(nodes) > (10_000 if nodes and nodes[-1].is_constant else 1000):
+                parts.close()
+                return None
+            nodes += part
+    return nodes
+
+
+def _item_type(scope: Scope, syntax: Syntax) -> Type:
+    if not syntax.parts:
+        raise syntax.error("this array has no elements", "give it one")
+    first = syntax.parts[0]
+    with scope.code.into([]):
+        if first.kind != "implied":
+            return scope.value(first).type
+        with scope.overriding({_loop_of(scope, first)[1]: views.of_node(scope.code.scalar("I"))}):
+            return _item_type(scope, first)
+
+
+def _append(scope: Scope, items: Sequence[Syntax], array: Variable, count: Node) -> None:
+    code = scope.code
+    for item in items:
+        if item.kind == "implied":
+            inner, name, (first, last, stride) = _loop_of(scope, item)
+            with (
+                code.loop(first, last, stride) as index,
+                scope.overriding({name: views.of_node(index)}),
+            ):
+                _append(scope, inner, array, count)
+            continue
+        value = scope.value(item)
+        view = value if isinstance(value, View) else views.of_node(value)
+        with views.each_place(code, view.extents) as places:
+            code.set(count, count + 1)
+            code.set(scope.table.load(array, [count]), view.nth(places))
+
+
+def assign(scope: Scope, target: View, value: Value, mask: View | None = None) -> None:
+    """The whole right side is worked out before any element is stored."""
+    code = scope.code
+    if not target.bounds and isinstance(value, Node):
+        code.set(target.at(()), value)
+        return
+    with code.into([]) as steps:
+        places = [code.scalar("I") for _ in target.bounds]
+        element = target.nth(places)
+        code.scalar("V", value.nth(places) if isinstance(value, View) else value)
+    reads = accesses([node for step in walk(steps) for node in operands(step)])
+    if isinstance(value, Node):
+        value = code.scalar("V", value) if variables_in([value]) else value
+    elif any(read.value is element.value and read is not element for read in reads):
+        value = views.stored(code, value)
+    with (
+        views.each_place(code, target.extents) as places,
+        code.when(mask.nth(places) if mask else scope.table.true),
+    ):
+        code.set(target.nth(places), value.nth(places) if isinstance(value, View) else value)

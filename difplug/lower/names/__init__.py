@@ -1,0 +1,1 @@
+"""What the names of a routine stand for: their types and their storage."""

@@ -1,0 +1,133 @@
+"""Which statements may assign a name, told from their text and that of what they call."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from difplug.frontend import effects
+from difplug.frontend.cards import RequestCard
+from difplug.frontend.project import Project
+from difplug.frontend.symbols import Symbol
+from difplug.frontend.text import Span, Statement
+from difplug.frontend.units import Unit
+from difplug.lower.expressions.intrinsics import is_intrinsic
+
+
+class Invoked(NamedTuple):
+    """`unit` is the source of what is called, if it was given."""
+
+    call: effects.Invocation
+    unit: Unit | None
+
+    def pairs(self) -> Iterator[tuple[str | None, Span]]:
+        """Each argument, with the name of its dummy where that is known."""
+        dummies = self.unit.arguments if self.unit else []
+        for place, argument in enumerate(self.call.arguments):
+            keyword, value = argument.assignment() or (None, argument)
+            yield (
+                keyword.text if keyword else dummies[place] if place < len(dummies) else None,
+                value,
+            )
+
+
+class Writers:
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self._by_name: dict[Unit, dict[str, list[Statement]]] = {}
+        self._calls: dict[Statement, list[Invoked]] = {}
+
+    def symbol(self, unit: Unit, name: str) -> Symbol | None:
+        meaning = self.project.lookup(unit, name) or self.project.implicit_symbol(unit, name)
+        return meaning if isinstance(meaning, Symbol) else None
+
+    def calls(self, unit: Unit, statement: Statement) -> list[Invoked]:
+        if statement not in self._calls:
+            names = effects.applied_names(statement.span)
+            called = {name for name in names if self._may_be_routine(unit, name)}
+            found = effects.invocations(statement.span) if called else []
+            self._calls[statement] = [
+                Invoked(call, source)
+                for call in found
+                if call.name in called
+                for source in [self._source(unit, call.name)]
+                if source or call.is_call
+            ]
+        return self._calls[statement]
+
+    def may_call(self, unit: Unit, statement: Statement) -> bool:
+        """Whether it calls a routine, or a function that need not have source."""
+        sides = statement.span.guarded().assignment()
+        names = effects.applied_names(sides[1]) if sides else ()
+        return bool(self.calls(unit, statement)) or any(
+            self._may_be_routine(unit, n) for n in names
+        )
+
+    def _may_be_routine(self, unit: Unit, name: str) -> bool:
+        symbol = self.symbol(unit, name) if name else None
+        if symbol and "EXTERNAL" not in symbol.attributes:
+            return not (symbol.dimensions or is_intrinsic(name))
+        return True
+
+    def _source(self, unit: Unit, name: str) -> Unit | None:
+        meaning = self.project.lookup(unit, name) if name else None
+        if isinstance(meaning, Unit) and meaning in self.project.implemented:
+            return meaning
+        return next(iter(self.project.externals.get(name, [])), None)
+
+    def of(self, unit: Unit, name: str) -> list[Statement]:
+        """The statements of the unit, and of what it contains, that may assign the name."""
+        if unit not in self._by_name:
+            found = self._by_name[unit] = {}
+            for inner, own in self._nested(unit, frozenset()):
+                for statement in inner.statements:
+                    for each in dict.fromkeys(self.assigned(inner, statement)):
+                        if each not in own:
+                            found.setdefault(each, []).append(statement)
+        return self._by_name[unit].get(name.partition("%")[0], [])
+
+    def _nested(self, unit: Unit, hidden: frozenset[str]) -> Iterator[tuple[Unit, frozenset[str]]]:
+        """The unit and all that it contains, each with the names that mean something else there."""
+        yield unit, hidden
+        for inner in unit.contained.values():
+            yield from self._nested(inner, hidden.union(self.project.declarations(inner).symbols))
+
+    def is_target(self, symbol: Symbol) -> bool:
+        """Whether a card in its unit assigns it."""
+        cards = (item for item in symbol.unit.body if isinstance(item, RequestCard))
+        targets = (t for card in cards if card.keyword != "CHK" for t in card.targets)
+        return any(target.take_name()[0] == symbol.name for target in targets)
+
+    def assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
+        yield from effects.assigned(statement.span)
+        if statement.span.guarded().starts_with("READ"):
+            names = effects.mentioned(statement.span)
+            for home in (
+                self.project.units if unit.host or self.project.declarations(unit).uses else [unit]
+            ):
+                groups = self.project.declarations(home).namelists
+                yield from (
+                    member for group in groups if group in names for member in groups[group]
+                )
+        for invoked in self.calls(unit, statement):
+            for dummy, argument in invoked.pairs():
+                if not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
+                    yield variable_in(argument)
+
+    def reach(self, unit: Unit, seen: frozenset[Unit] = frozenset()) -> frozenset[str] | None:
+        """The COMMON blocks and modules that a call of the unit can touch, if that is known."""
+        areas: set[str] = set()
+        for scope in self.project.scopes(unit):
+            areas |= {*scope.commons, *(use.module for use in scope.uses), scope.unit.name}
+        callees = {call.unit for s in unit.statements for call in self.calls(unit, s)}
+        for callee in callees - seen - {unit}:
+            if not callee or (further := self.reach(callee, seen | {unit})) is None:
+                return None
+            areas |= further
+        return frozenset(areas)
+
+
+def variable_in(argument: Span) -> str:
+    """The name of the variable that is passed, or '' for an expression."""
+    name, rest = argument.take_name()
+    while rest.starts_with(("(", "%")):
+        rest = rest.take_group()[1] if rest.starts_with("(") else rest.cut(1).take_name()[1]
+    return "" if rest else name

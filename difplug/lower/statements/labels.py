@@ -1,0 +1,136 @@
+"""Statement labels, and the statements that jump to them."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from difplug.frontend.text import NAME, Span, Statement
+from difplug.ir.nodes import Node
+from difplug.ir.steps import Goto, Halt, If, Label, Refusal, Step, with_bodies
+from difplug.ir.types import INTEGER
+from difplug.lower.names.scope import Scope
+from difplug.lower.statements.simple import deferred_value
+
+_ASSIGN = re.compile(rf"ASSIGN(\d+)TO({NAME})")
+_ASSIGNED = re.compile(rf"GOTO({NAME})(?:,?\([\d,]+\))?")
+_COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
+
+
+class Labels:
+    """`exits` tells whether a label outside the statements at hand only ends the evaluation."""
+
+    def __init__(self, scope: Scope, exits: Callable[[int], bool]) -> None:
+        self.scope = scope
+        self.code = scope.code
+        self.exits = exits
+        self.end = Label()
+        self._labels: dict[int, Label] = {}
+        self._numbers: dict[Label, int] = {}
+        self._outer: dict[int, Label] = {}
+        self._placed: set[Label] = set()
+        self._shared: dict[Label, list[Label]] = {}
+
+    def _label(self, number: int | str) -> Label:
+        label = self._labels.setdefault(int(number), Label())
+        self._numbers[label] = int(number)
+        return label
+
+    def enter_definition(self, numbers: Iterable[int]) -> None:
+        """Place these labels here for the jumps from outside. Those from inside get their own."""
+        for number in sorted(numbers):
+            self._outer[number] = label = self._label(number)
+            self._placed.add(label)
+            self.code.add(label)
+            del self._labels[number]
+
+    def leave_definition(self) -> None:
+        self._labels |= self._outer
+        self._outer = {}
+
+    def place(self, statement: Statement) -> None:
+        if statement.label is None:
+            return
+        if (label := self._label(statement.label)) in self._placed:
+            raise statement.span.error(f"the label {statement.label} is used twice", "renumber it")
+        self._placed.add(label)
+        self.code.add(label)
+
+    def share(self, number: int, cycle: Label) -> None:
+        """From outside an inner loop, the CONTINUE that it shares ends a trip of an outer one."""
+        self._shared.setdefault(self._label(number), []).append(cycle)
+
+    def go_to(self, number: int | str, condition: Node | None = None) -> None:
+        jump = Goto(self._label(number), origin=self.code.origin)
+        self.code.add(If(condition, [jump]) if condition else jump)
+
+    def three_ways(self, value: Node, labels: str) -> None:
+        """The arithmetic IF."""
+        below, zero, above = labels.split(",")
+        if below == above:
+            self.go_to(zero, value.apply("eq", 0))
+        elif below == zero or zero == above:
+            self.go_to(below, value.apply("le" if below == zero else "lt", 0))
+        else:
+            value = self.code.scalar("V", value)
+            self.go_to(below, value.apply("lt", 0))
+            self.go_to(zero, value.apply("le", 0))
+        self.go_to(above)
+
+    def jump(self, span: Span) -> bool:
+        """Lower a RETURN, GOTO or ASSIGN. False if the statement is none that can be followed."""
+        text, scope = span.text, self.scope
+        if text.startswith("RETURN"):
+            if scope.way_out and span.cut(6):
+                self.code.set(scope.way_out, deferred_value(scope, span.cut(6), "INTEGER"))
+            self.code.add(Goto(self.end))
+        elif re.fullmatch(r"GOTO\d+", text):
+            self.go_to(text[4:])
+        elif computed := _COMPUTED.match(text):
+            choice = deferred_value(scope, span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
+            for number, label in enumerate(filter(None, computed[1].split(",")), 1):
+                self.go_to(label, choice.apply("eq", number))
+        elif assigned := _ASSIGN.fullmatch(text):
+            variable = deferred_value(scope, span.cut(assigned.start(2)), "INTEGER")
+            if variable.op != "load":
+                return False
+            self.code.set(variable, int(assigned[1]))
+        elif (by := _ASSIGNED.fullmatch(text)) and (labels := self._assigned_to(by[1])):
+            choice = deferred_value(scope, span.cut(4, by.end(1)), "INTEGER")
+            for label in labels:
+                self.go_to(label, choice.apply("eq", int(label)))
+            self.code.add(Halt(f"{by[1]} holds no label"))
+        else:
+            return False
+        return True
+
+    def _assigned_to(self, name: str) -> list[str]:
+        found = (_ASSIGN.fullmatch(s.span.guarded().text) for s in self.scope.unit.statements)
+        return list(dict.fromkeys(match[1] for match in found if match and match[2] == name))
+
+    def checked(self, steps: list[Step], outer: frozenset[Step] = frozenset()) -> list[Step]:
+        """The steps, with each jump that cannot be made replaced by its refusal."""
+        if not self._numbers:
+            return steps
+        own = [step for step in steps if isinstance(step, Label)]
+        visible = outer.union(own) if own else outer
+        return [
+            self._redirected(step, visible)
+            if isinstance(step, Goto) and step.label not in visible
+            else with_bodies(step, lambda body: self.checked(body, visible))
+            for step in steps
+        ]
+
+    def _redirected(self, jump: Goto, visible: frozenset[Step]) -> Step:
+        number = self._numbers[jump.label]
+        if cycle := next((c for c in self._shared.get(jump.label, []) if c in visible), None):
+            return replace(jump, label=cycle)
+        if jump.label in self._placed:
+            cause, advice = f"the jump to {number} enters a block", "jump to its start"
+        elif self.exits(number):
+            return replace(jump, label=self.end)
+        else:
+            cause = f"the label {number} is not inside the definition"
+            advice = "put all that the jump leads to between CFN and CFNEND"
+        assert jump.origin
+        error = jump.origin.span.error(cause, advice)
+        return Refusal(error, within=self.scope.callers, origin=jump.origin, derails=True)

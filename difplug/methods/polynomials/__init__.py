@@ -1,1 +1,0 @@
-"""Polynomials under --optimize. `tuned` chooses between nested forms and tables."""

@@ -1,1 +1,0 @@
-"""The method that takes any program: a tape written as it runs, and sweeps over it."""

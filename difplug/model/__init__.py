@@ -1,1 +1,0 @@
-"""From marked source to self-contained programs: what a definition and a request mean."""

@@ -1,0 +1,1 @@
+"""Transformations from IR to IR that keep a program's meaning."""

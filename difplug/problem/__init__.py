@@ -1,0 +1,1 @@
+"""A card, resolved: its function, variables, inputs and targets."""

@@ -1,0 +1,104 @@
+"""Binding the variables that a definition reads and never assigns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from difplug.errors import DifplugError
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import (
+    Allocate,
+    Call,
+    Step,
+    accesses,
+    expanded,
+    operands,
+    walk,
+    with_accesses,
+    written,
+)
+from difplug.ir.views import View
+from difplug.problem.definitions import Definition
+from difplug.problem.sources import NoValueError, Sources
+
+
+@dataclass
+class Inputs:
+    """`assigned` has all that the definition can assign. If `is_lenient`, reals may be missing."""
+
+    sources: Sources
+    definition: Definition
+    results: set[Variable]
+    assigned: set[Variable]
+    is_lenient: bool
+    # What the steps assign once their loops are unrolled, dead assignments too.
+    stores: list[Step] = field(default_factory=list)
+
+    def source(self, variable: Variable, element: Sequence[Node] = ()) -> View | DifplugError:
+        try:
+            return self.sources.of(variable, self.definition, self.assigned, element)
+        except DifplugError as error:
+            if isinstance(error, NoValueError) and self.is_lenient and variable.type.is_real:
+                return self.sources.missing(variable, error)
+            return error
+
+    def _shape(self, variable: Variable) -> View | DifplugError:
+        try:
+            return self.sources.shape_of(variable)
+        except DifplugError as error:
+            return error
+
+    def bound(self, steps: list[Step]) -> list[Step]:
+        """The steps, reading such variables where they live. One with no source stays as it is."""
+        steps = expanded(steps, self._passing_on)
+        changed = written(steps)
+        used = accesses([node for step in walk(steps) for node in operands(step)])
+        asked = {a.value for a in used if a.value not in changed or a.op in ("extent", "lower")}
+        symbols = self.sources.model.symbols
+        found = {
+            v: self._shape(v) if v in changed else self.source(v)
+            for v in list(symbols)
+            if v in asked
+        }
+        views = {variable: view for variable, view in found.items() if isinstance(view, View)}
+
+        def is_needed(step: Step) -> bool:
+            array = step.array.value if isinstance(step, Allocate) else None
+            return array is None or array in changed or (array in asked and array not in views)
+
+        def reached(access: Node) -> Node | None:
+            view = views.get(access.value)
+            if view and access.op in ("extent", "lower"):
+                answers = view.extents if access.op == "extent" else [b[0] for b in view.bounds]
+                answer = answers[dimension := int(access.args[0].value) - 1]
+                if answer and access.op == "extent" and view.start and not self.sources.folds:
+                    return access.table.extent(view.start.value, dimension)
+                return answer
+            if not view or access.value in changed:
+                return None
+            if access.op == "whole" and view.start:
+                return access.table.whole(view.start.value, access.args)
+            return view.at(access.args) if access.op == "load" or not view.bounds else None
+
+        steps = with_accesses(expanded(steps, lambda step: [step] * is_needed(step)), reached)
+        return expanded(steps, lambda step: [_growing_if_unsized(step, changed)])
+
+    def _passing_on(self, step: Step) -> list[Step]:
+        """An array of unknown size cannot be copied, so a kept call gets the array itself."""
+
+        def is_unsized(variable: Variable) -> bool:
+            source = variable in self.sources.model.symbols and self.source(variable)
+            return isinstance(source, View) and None in source.extents
+
+        if isinstance(step, Call):
+            step = replace(step, changed=[n for n in step.changed if not is_unsized(n.value)])
+        return [step]
+
+
+def _growing_if_unsized(step: Step, changed: set[Variable]) -> Step:
+    """An array whose length the skeleton cannot give grows as it is used."""
+    if isinstance(step, Allocate):
+        low, high = step.bounds[-1]
+        for access in accesses([high] if high else []):
+            if access.value.is_private and (access.value not in changed or access.op == "extent"):
+                return replace(step, bounds=(*step.bounds[:-1], (low, None)))
+    return step

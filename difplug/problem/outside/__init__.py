@@ -1,0 +1,1 @@
+"""What lies outside a definition."""

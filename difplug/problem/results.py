@@ -1,0 +1,105 @@
+"""The names on a CFN card: where a definition leaves their values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from difplug.errors import refusal
+from difplug.ir.nodes import Node, Variable, may_coincide
+from difplug.ir.steps import Refusal, Step, targets, walk
+from difplug.passes.rename import Renaming
+from difplug.problem import checks
+from difplug.problem.definitions import Result
+from difplug.problem.request import Function, Value
+from difplug.problem.skeleton import Model
+
+Element = tuple[int, ...]
+
+
+def element_of(model: Model, result: Result) -> Element:
+    """The subscripts on the card, if it has any."""
+    if "(" not in result.written.text:
+        return ()
+    return tuple(map(model.scope.whole_number, model.scope.parse(result.written).parts))
+
+
+@dataclass
+class Output:
+    model: Model
+    result: Result
+
+    def __post_init__(self) -> None:
+        written, name = self.result.written, self.result.name
+        self.view = self.model.scope.view(self.model.scope.parse(written))
+        self.element = element_of(self.model, self.result)
+        if self.element and len(self.element) != len(self.view.bounds):
+            raise written.error(
+                f"these subscripts do not fit {name}", "declare its dimensions, or correct the card"
+            )
+        if not self.view.start or not self.view.type.is_numeric:
+            raise written.error(f"{name} is not a numeric variable", "mark one that is assigned")
+        self.variable: Variable = self.view.start.value
+        self.is_one = bool(self.element or not self.view.bounds)
+        # The variable that holds each element. An array that stays one holds them all.
+        self.holders: dict[Element, Variable] = {}
+
+    def _place(self, element: Element) -> tuple[Node, ...]:
+        return self.view.at([*map(self.model.table.integer, element)]).args
+
+    def check_assigned(self, body: list[Step], holds: list[Step]) -> None:
+        definition = self.result.definition
+        place = self._place(self.element) if self.is_one else ()
+
+        def assigns(step: Step) -> bool:
+            own = (target for target in targets(step) if target.value is self.variable)
+            return any(may_coincide(target.args, place) for target in own)
+
+        if not any(assigns(step) or isinstance(step, Refusal) for step in walk(body)):
+            raise refusal(
+                definition.card.position,
+                f"the definition never assigns {self.result.written.text}",
+                "correct the name, or put the card above the statements that assign it",
+            )
+        if not definition.is_block:
+            checks.check_final(self.model, self.result, assigns, holds)
+
+    def locate(self, renaming: Renaming, changed: set[Variable]) -> None:
+        twins = {s: v for s, v in renaming.twins.get(self.variable, {}).items() if v in changed}
+        if not renaming.is_split(self.variable):
+            self.holders = {self.element: twins[()]} if twins else {}
+        elif self.is_one or self.variable in self.model.storage.cells:
+            ranges = (range(low.value, high.value + 1) for low, high in self.view.bounds if high)
+            elements = [self.element] if self.is_one else product(*ranges)
+            self.holders = {e: twins[at] for e in elements if (at := self._place(e)) in twins}
+        else:
+            self.holders = {tuple(s.value for s in place): twin for place, twin in twins.items()}
+        card = self.result.definition.card
+        if not self.holders and (card.holds or not self.view.bounds):
+            raise refusal(
+                card.position,
+                f"no path through the definition assigns {self.result.written.text}",
+                "check its jumps, and the values that the card holds",
+            )
+
+    def function(self, flags: dict[Variable, Variable], is_plain: bool) -> Function:
+        table = self.model.table
+
+        def value(holder: Variable, place: Sequence[Node]) -> Value:
+            assigned = table.load(flags[holder], place) if holder in flags else table.true
+            return Value(table.load(holder, place), assigned, is_plain)
+
+        def at(subscripts: Sequence[Node]) -> Value:
+            found, inside = value(self.holders[()], self.view.at(subscripts).args), table.true
+            for subscript, (low, high) in zip(subscripts, self.view.bounds, strict=True):
+                if high and high.is_constant and low.is_constant:
+                    inside &= subscript.apply("ge", low) & subscript.apply("le", high)
+            return Value(found.node, inside.choose(found.assigned, table.false))
+
+        if not self.is_one and () in self.holders:
+            return Function(at=at)
+        return Function(
+            {
+                element: value(holder, self._place(element) if holder.bounds else ())
+                for element, holder in sorted(self.holders.items())
+            }
+        )

@@ -1,0 +1,145 @@
+"""The routine that holds a request: the names that it can give a value."""
+
+from functools import cached_property
+
+from difplug.errors import DifplugError
+from difplug.frontend import effects
+from difplug.frontend.symbols import Symbol
+from difplug.frontend.syntax import Syntax
+from difplug.frontend.units import Unit
+from difplug.ir import views
+from difplug.ir.homes import Named
+from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.types import INTEGER, Type, promoted
+from difplug.ir.views import View
+from difplug.lower.lowering import Lessons, Lowering
+from difplug.lower.names.scope import Scope
+from difplug.lower.names.writers import Writers
+
+
+class Skeleton(Lowering):
+    """Its variables are the user's own, under the names that it knows them by."""
+
+    def __init__(self, writers: Writers, table: Table, unit: Unit) -> None:
+        super().__init__(writers, table, unit, Lessons())
+        self.spellings: dict[Symbol, str] = {}
+        self._variables: dict[Symbol, Variable] = {}
+
+    def new_scope(self, unit: Unit) -> Scope:
+        return _SkeletonScope(self, unit)
+
+    def symbol(self, name: str) -> Symbol | None:
+        symbol = self.scope.symbol(name)
+        if symbol:
+            self.spellings.setdefault(symbol, name)
+        return symbol
+
+    def gives(self, name: str) -> bool:
+        symbol = self.symbol(name.partition("%")[0])
+        if not symbol or not self.symbol(name) or "EXTERNAL" in symbol.attributes:
+            return False
+        kept = symbol.is_dummy or symbol.is_shared
+        initialized = symbol.initial or symbol.name in self.project.declarations(symbol.unit).data
+        assigned = "EQUIVALENCE" in symbol.attributes or self.writers.of(symbol.unit, symbol.name)
+        return bool(kept or initialized or assigned or self.writers.is_target(symbol))
+
+    def variable(self, symbol: Symbol) -> Variable:
+        """The symbol as a variable, even if it is a constant."""
+        if symbol not in self._variables:
+            scope = self.scope_of(symbol.unit)
+            name = self.spellings.get(symbol, symbol.name)
+            variable = Variable(name, scope.usable_type(symbol), home=Named(name))
+            self._variables[symbol] = variable
+            variable.bounds = tuple(
+                self._lasting(variable, symbol, dimension, *bounds)
+                for dimension, bounds in enumerate(scope.bounds_of(symbol, variable))
+            )
+        return self._variables[symbol]
+
+    def _lasting(
+        self, variable: Variable, symbol: Symbol, dimension: int, low: Node, high: Node | None
+    ) -> tuple[Node, Node | None]:
+        """A bound that the card cannot see, or that may have changed, is asked of the array."""
+
+        def lasts(bound: Node) -> bool:
+            loads = self.table.loads(bound)
+            return not loads or (symbol.unit is self.unit and all(n.value.home for n in loads))
+
+        if not lasts(low):
+            low = self.table.lower(variable, dimension)
+        if high and not lasts(high):
+            high = self.table.extent(variable, dimension) + (low - 1)
+        return low, high
+
+
+class _SkeletonScope(Scope):
+    lowering: Skeleton
+
+    def view(self, syntax: Syntax) -> View:
+        if self.unit is self.lowering.unit:
+            self.lowering.symbol(syntax.text)
+        return super().view(syntax)
+
+    def new_view(self, symbol: Symbol) -> View:
+        if "PARAMETER" in symbol.attributes:
+            try:
+                return super().new_view(symbol)
+            except DifplugError:
+                if symbol not in self.lowering.spellings:
+                    raise
+        return views.of_variable(self.table, self.lowering.variable(symbol))
+
+
+class Model(Lowering):
+    """The routine that holds a definition. Bare definitions borrow the skeleton's declarations."""
+
+    def __init__(self, skeleton: Skeleton, unit: Unit, lessons: Lessons) -> None:
+        super().__init__(skeleton.writers, skeleton.table, unit, lessons)
+        self.skeleton = skeleton
+        # A main program, or the request's own routine, is not run from its start.
+        self.is_called = unit.kind != "PROGRAM" and unit is not skeleton.unit
+
+    def _lender(self, symbol: Symbol) -> Symbol | None:
+        is_bare = symbol.unit is self.unit and not self.unit.header
+        return (
+            self.skeleton.symbol(symbol.name)
+            if is_bare and self.unit is not self.skeleton.unit
+            else None
+        )
+
+    def borrowed_type(self, symbol: Symbol) -> Type | None:
+        lender = self._lender(symbol)
+        if not lender or symbol.common is not None:
+            return None
+        default = "I" <= symbol.name[0] <= "N"
+        is_input = self.skeleton.gives(symbol.name) and not self.writers.of(self.unit, symbol.name)
+        if is_input and self.project.type_of(lender):
+            return self.skeleton.scope.type_of(lender)
+        return INTEGER if default else self._work_type
+
+    @cached_property
+    def _work_type(self) -> Type:
+        """The widest real type among the skeleton's names that start with X."""
+        type = Type("REAL", 4)
+        for name in {"X", *self.project.declarations(self.skeleton.unit).symbols}:
+            symbol = self.skeleton.symbol(name)
+            if name[0] == "X" and symbol and self.project.type_of(symbol):
+                other = self.skeleton.scope.type_of(symbol)
+                type = promoted(type, other) if other.is_real else type
+        return type
+
+    def borrowed_bounds(self, symbol: Symbol) -> Bounds:
+        lender = self._lender(symbol)
+        if not lender or symbol.dimensions or symbol.name not in self._subscripted:
+            return ()
+        one = self.table.integer(1)
+        if self.writers.of(self.unit, symbol.name):
+            return () if symbol.name in self.formulas(self.unit) else ((one, None),)
+        if lender.dimensions:
+            bounds = self.skeleton.variable(lender).bounds
+            return tuple((low, high) for low, high in bounds)
+        return ((one, None),) if symbol.name == "X" else ()
+
+    @cached_property
+    def _subscripted(self) -> set[str]:
+        return {name for s in self.unit.statements for name in effects.applied_names(s.span)}
