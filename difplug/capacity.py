@@ -11,7 +11,7 @@ from difplug.errors import DifplugError
 from difplug.ir.builder import Builder
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Do, Goto, Step, expanded, with_accesses
+from difplug.ir.steps import Do, Loop, Step, expanded, with_accesses
 from difplug.ir.types import INTEGER
 from difplug.problem.group import Group
 from difplug.problem.request import Request, are_fixed
@@ -60,11 +60,11 @@ def _limited(steps: list[Step], code: Builder) -> list[Step]:
     trips = code.scalar("TRIPS", 0)
 
     def counted(step: Step) -> list[Step]:
-        if not isinstance(step, Do | Goto):
+        if not isinstance(step, Do | Loop):
             return [step]
         with code.into([]) as tick:
             code.set(trips, trips + 1)
             code.halt(trips.apply("gt", _MOST_TRIPS), "too many trips")
-        return [replace(step, body=[*tick, *step.body])] if isinstance(step, Do) else [*tick, step]
+        return [replace(step, body=[*tick, *step.body])]
 
     return [*code.steps, *expanded(steps, counted)]

@@ -15,6 +15,7 @@ from difplug.frontend.project import Project
 from difplug.frontend.reader import SourceFile
 from difplug.frontend.units import Unit
 from difplug.ir.steps import Halt, Step, walk
+from difplug.ir.verifier import verify
 from difplug.lower.names.writers import Writers
 from difplug.problem.adjacency import adjacent_cards
 from difplug.problem.definitions import Catalogue
@@ -73,6 +74,7 @@ class Generator:
     def steps(self, unit: Unit, cards: Sequence[RequestCard]) -> list[Step]:
         group = self.group(unit, cards)
         steps = derivative_steps(group.program, group.requests, self.project.options.optimize)
+        verify(steps)
         if group.requests[0].sparse and any(isinstance(step, Halt) for step in walk(steps)):
             check_targets(group, group.requests[0])
         if not (clash := group.target_among_inputs()):

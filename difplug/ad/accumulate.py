@@ -14,19 +14,7 @@ from difplug.ad.written_out.rows import Rows, inverse
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import smooth_loads
-from difplug.ir.steps import (
-    Block,
-    Do,
-    Goto,
-    Label,
-    Step,
-    Store,
-    bodies,
-    cycles,
-    targets,
-    variables_in,
-    walk,
-)
+from difplug.ir.steps import Block, Do, Exit, Label, Loop, Step, Store, targets, variables_in, walk
 from difplug.problem.request import Indices, Program, Request, Value
 
 # Among a variable's keys, it tells that one of the others no longer names the same variable.
@@ -216,15 +204,13 @@ def _reads(store: Store, load: Node) -> bool:
 def _run_once(steps: list[Step]) -> set[Step]:
     """The steps that surely run, and only once."""
     first_label = next((i for i, step in enumerate(steps) if isinstance(step, Label)), len(steps))
-    jumps = (i for i, step in enumerate(steps) if any(isinstance(s, Goto) for s in walk([step])))
+    jumps = (i for i, step in enumerate(steps) if any(isinstance(s, Exit) for s in walk([step])))
     return set(steps[: min(first_label, next(jumps, len(steps)))])
 
 
 def _repeated(steps: list[Step]) -> set[Step]:
-    lists = [steps, *(body for step in walk(steps) for body in bodies(step))]
-    spans = (each[first : last + 1] for each in lists for first, last in cycles(each).items())
-    loops = (step.body for step in walk(steps) if isinstance(step, Do))
-    return {step for body in (*spans, *loops) for step in walk(body)}
+    loops = (step.body for step in walk(steps) if isinstance(step, Do | Loop))
+    return {step for body in loops for step in walk(body)}
 
 
 def _is_safe(index: Node) -> bool:

@@ -24,6 +24,7 @@ from difplug.ir.steps import (
     Do,
     If,
     Label,
+    Loop,
     Step,
     Store,
     mapped,
@@ -78,7 +79,7 @@ class Reverse:
             s.array.value for s in steps if isinstance(s, Allocate) and made[s.array.value] == 1
         }
         if (
-            any(isinstance(s, Label | Call) for s in walk(steps))
+            any(isinstance(s, Label | Loop | Call) for s in walk(steps))
             or (made.keys() - once) & self.active
         ):
             raise UnfitError

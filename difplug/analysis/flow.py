@@ -2,7 +2,8 @@
 
 from collections.abc import Container, Iterable
 
-from difplug.ir.steps import Do, Goto, Halt, If, Step
+from difplug.analysis.graphs import reachable
+from difplug.ir.steps import Do, Exit, Halt, If, Loop, Step
 
 
 class Flow:
@@ -23,7 +24,9 @@ class Flow:
                 following = [self._link(step.then, after), self._link(step.otherwise, after)]
             elif isinstance(step, Do):
                 following = [self._link(step.body, step), after]
-            elif isinstance(step, Goto):
+            elif isinstance(step, Loop):
+                following = [self._link(step.body, step)]
+            elif isinstance(step, Exit):
                 following = [step.label]
             else:
                 following = [] if isinstance(step, Halt) else [after]
@@ -32,21 +35,8 @@ class Flow:
 
     def after(self, starts: Iterable[Step], stops: Container[Step] = ()) -> set[Step]:
         """The steps that can run from these on, without passing one of `stops`."""
-        return _closure(starts, self.successors, stops)
+        return reachable(starts, lambda step: self.successors.get(step, ()), stops)
 
     def before(self, ends: Iterable[Step]) -> set[Step]:
         """The steps from which one of these can be reached."""
-        return _closure(ends, self.predecessors, ())
-
-
-def _closure(
-    starts: Iterable[Step], edges: dict[Step, list[Step]], stops: Container[Step]
-) -> set[Step]:
-    pending = list(starts)
-    seen = set(pending)
-    while pending:
-        for step in edges.get(pending.pop(), ()):
-            if step not in seen and step not in stops:
-                seen.add(step)
-                pending.append(step)
-    return seen
+        return reachable(ends, lambda step: self.predecessors.get(step, ()))

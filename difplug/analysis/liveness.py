@@ -10,10 +10,12 @@ from difplug.ir.steps import (
     Block,
     Call,
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
+    Invoke,
     Label,
+    Loop,
     Mark,
     Refusal,
     Reserve,
@@ -48,7 +50,6 @@ class Liveness:
         self._unsettled = True
         while self._unsettled:
             self._unsettled = False
-            self._consulted: set[Label] = set()
             self.at_start = set(wanted)
             self.steps = self._sweep(steps, self.at_start)
 
@@ -62,14 +63,13 @@ class Liveness:
                 return self._branch(step, live)
             case Do():
                 return self._loop(step, live)
+            case Loop():
+                return self._endless(step, live)
             case Block():
                 return self._block(step, live)
             case Label():
-                known = self.at_label.setdefault(step, set())
-                self._unsettled |= step in self._consulted and not live <= known
-                known |= live
-            case Goto():
-                self._consulted.add(step.label)
+                self.at_label.setdefault(step, set()).update(live)
+            case Exit():
                 live.clear()
                 live |= self.at_label.get(step.label, set())
             case Allocate() | Reserve():
@@ -81,7 +81,7 @@ class Liveness:
                     return None
                 if isinstance(step, Halt):
                     live.clear()
-                elif isinstance(step, Assign | Call):
+                elif isinstance(step, Assign | Call | Invoke):
                     _overwrite(targets(step), live)
         live |= variables_in(operands(step))
         return step
@@ -110,6 +110,15 @@ class Liveness:
         live |= known
         live.discard(step.index.value)
         live |= variables_in(operands(step))
+        return replace(step, body=body)
+
+    def _endless(self, step: Loop, live: Live) -> Step:
+        known = self.at_loop.setdefault(step, set())
+        live.clear()
+        live |= known
+        body = self._sweep(step.body, live)
+        self._unsettled |= not live <= known
+        known |= live
         return replace(step, body=body)
 
     @staticmethod

@@ -59,6 +59,10 @@ class RequestCard(Card):
     ranges: list[IndexRange] = field(default_factory=list)
     wrt: list[Span] = field(default_factory=list)
     routine: str = ""
+    # The inputs in parentheses after IN=NAME.
+    holds: dict[str, Span] = field(default_factory=dict)
+    # The two arrays after PATTERN=.
+    pattern: list[Span] = field(default_factory=list)
 
 
 def find_cards(items: list[layout.Item], fixed: bool, report: Report) -> list[Statement | Card]:
@@ -189,6 +193,18 @@ def _reference(span: Span) -> Span:
     return span
 
 
+def _call(span: Span) -> tuple[str, dict[str, Span]]:
+    """A routine, and the inputs that are held, as in TP83(MODE=2)."""
+    name, rest = _reference(span).take_name()
+    holds = {}
+    for piece in rest.take_group()[0].split() if rest else ():
+        sides = piece.assignment()
+        if not (sides and sides[1]):
+            raise piece.error(f"expected an input and its value, as in {name}(MODE=2)")
+        holds[sides[0].text] = sides[1]
+    return name, holds
+
+
 def _request(keyword: str, span: Span) -> RequestCard:
     pieces = span.split()
     at = next((i for i, piece in enumerate(pieces) if len(piece.split("=")) > 1), None)
@@ -207,6 +223,9 @@ def _request(keyword: str, span: Span) -> RequestCard:
                 raise piece.error("expected an index range such as J=1,N, or WRT= or IN=")
             card.ranges[-1], takes_last = replace(card.ranges[-1], last=piece), False
             continue
+        if name == "PATTERN" and re.fullmatch(rf"\({NAME},{NAME}\)", value.text):
+            card.pattern, takes_last = value.take_group()[0].split(), False
+            continue
         is_index = re.search(rf"[(,*+-]{re.escape(name)}[-+*,)]", pieces[at].text)
         takes_last = name not in ("WRT", "IN") or bool(is_index)
         if takes_last:
@@ -214,7 +233,7 @@ def _request(keyword: str, span: Span) -> RequestCard:
                 raise piece.error(f"the index {name} has two ranges")
             card.ranges.append(IndexRange(name, value, value))
         elif name == "IN":
-            card.routine = _reference(value).text
+            card.routine, card.holds = _call(value)
         else:
             listed = value.starts_with("(") and not value.take_group()[1]
             card.wrt = [*map(_reference, (value.take_group()[0] if listed else value).split())]

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from difplug.frontend.text import Statement
 from difplug.ir.nodes import Bounds, Node, Operand, Table, Variable
-from difplug.ir.steps import Allocate, Assign, Do, Goto, Halt, If, Label, Reserve, Step
+from difplug.ir.steps import Allocate, Assign, Do, Exit, Halt, If, Label, Loop, Reserve, Step
 from difplug.ir.types import INTEGER, Type
 
 
@@ -94,10 +94,11 @@ class Builder:
 
     @contextmanager
     def repeat(self, condition: Node) -> Iterator[None]:
-        self.add(again := Label())
-        with self.when(condition):
+        done = Label()
+        with self.into([]) as body:
+            self.add(If(~condition, [Exit(done)]))
             yield
-            self.add(Goto(again))
+        self.add(Loop(body), done)
 
 
 def trip_count(first: Node, last: Node, stride: Node) -> Node:

@@ -9,14 +9,7 @@ from functools import reduce
 
 from difplug.ir.nodes import Node, Table, split_offset
 from difplug.ir.rules import KIND_BOUND, ROWS, Row, row_of
-from difplug.ir.types import (
-    INTEGER,
-    LOGICAL,
-    USUAL_KINDS,
-    RealKinds,
-    Type,
-    promoted,
-)
+from difplug.ir.types import INTEGER, LOGICAL, USUAL_KINDS, RealKinds, Type, promoted
 
 _EXACT_ON_FRACTIONS = {"add", "sub", "mul", "div", "neg", "convert", "ABS", "MAX", "MIN"}
 _OPPOSITES = {"lt": "ge", "ge": "lt", "gt": "le", "le": "gt", "eq": "ne", "ne": "eq"}

@@ -67,12 +67,21 @@ class Do(Step):
 
 
 @dataclass(eq=False)
-class Label(Step):
-    """A jump reaches only a label in its own list of steps, or in one around it."""
+class Loop(Step):
+    """Its body repeats until an Exit leaves it."""
+
+    body: list[Step]
 
 
 @dataclass(eq=False)
-class Goto(Step):
+class Label(Step):
+    """Where an Exit goes on."""
+
+
+@dataclass(eq=False)
+class Exit(Step):
+    """Its label stands further down in its own list of steps, or in one around it."""
+
     label: Label
 
 
@@ -108,6 +117,36 @@ class Call(Step):
 
 
 @dataclass(eq=False)
+class Procedure:
+    """Its body names only its parameters, variables of its own and tables of constants.
+
+    COMMON, module and host variables are parameters too. The bounds of an array parameter read
+    only scalar parameters that are never assigned. No assigned parameter overlaps another.
+    """
+
+    name: str
+    parameters: list[Variable]
+    body: list[Step]
+    # The parameters that it may assign.
+    assigned: set[Variable] = field(default_factory=set)
+    # The scalars among those that it always assigns, and whose earlier value it never reads.
+    results: set[Variable] = field(default_factory=set)
+    origin: Statement | None = None
+
+
+@dataclass(eq=False)
+class Invoke(Step):
+    """An array, or a scalar that may be assigned, is passed as storage: see `Table.whole`."""
+
+    procedure: Procedure
+    arguments: list[Node]
+
+    @property
+    def pairs(self) -> Iterator[tuple[Variable, Node]]:
+        return zip(self.procedure.parameters, self.arguments, strict=True)
+
+
+@dataclass(eq=False)
 class Refusal(Step):
     """A statement that cannot be followed. It is an error only if it turns out to matter."""
 
@@ -137,13 +176,13 @@ class Mark(Step):
 def bodies(step: Step) -> tuple[list[Step], ...]:
     if isinstance(step, If):
         return step.then, step.otherwise
-    return (step.body,) if isinstance(step, Do) else ()
+    return (step.body,) if isinstance(step, Do | Loop) else ()
 
 
 def with_bodies(step: Step, change: Callable[[list[Step]], list[Step]]) -> Step:
     if isinstance(step, If):
         return replace(step, then=change(step.then), otherwise=change(step.otherwise))
-    return replace(step, body=change(step.body)) if isinstance(step, Do) else step
+    return replace(step, body=change(step.body)) if isinstance(step, Do | Loop) else step
 
 
 def walk(steps: Iterable[Step]) -> Iterator[Step]:
@@ -153,6 +192,22 @@ def walk(steps: Iterable[Step]) -> Iterator[Step]:
         yield (step := pending.pop())
         for body in reversed(bodies(step)):
             pending += body[::-1]
+
+
+def procedures_in(steps: Iterable[Step]) -> list[Procedure]:
+    """All that the steps invoke, directly or not, each after those that it invokes itself."""
+    found: dict[Procedure, None] = {}
+    entered: set[Procedure] = set()
+
+    def visit(body: Iterable[Step]) -> None:
+        for step in walk(body):
+            if isinstance(step, Invoke) and step.procedure not in entered:
+                entered.add(step.procedure)
+                visit(step.procedure.body)
+                found[step.procedure] = None
+
+    visit(steps)
+    return list(found)
 
 
 def expanded(steps: list[Step], expand: Callable[[Step], Iterable[Step]]) -> list[Step]:
@@ -183,6 +238,9 @@ def operands(step: Step) -> list[Node]:
             return [step.last]
         case Call():
             return step.arguments
+        case Invoke():
+            results = step.procedure.results
+            return [n for p, given in step.pairs for n in (given.args if p in results else [given])]
         case Refusal():
             return step.reads
     return []
@@ -199,6 +257,12 @@ def targets(step: Step) -> list[Node]:
             return [step.index]
         case Call():
             return [*step.changed, *([step.result] if step.result else [])]
+        case Invoke():
+            return [
+                given.table.load(given.value, given.args) if p in step.procedure.results else given
+                for p, given in step.pairs
+                if p in step.procedure.assigned
+            ]
         case Refusal():
             return step.changed
     return []
@@ -255,6 +319,10 @@ def mapped(
             arguments, changed = [*map(value, step.arguments)], [*map(place, step.changed)]
             result = step.result and place(step.result)
             return replace(step, arguments=arguments, changed=changed, result=result)
+        case Invoke():
+            assigned = step.procedure.assigned
+            arguments = [(place if p in assigned else value)(given) for p, given in step.pairs]
+            return replace(step, arguments=arguments)
         case Refusal():
             reads, changed = [*map(value, step.reads)], [*map(place, step.changed)]
             return replace(step, reads=reads, changed=changed)
@@ -275,22 +343,8 @@ def relabelled(steps: list[Step]) -> list[Step]:
     twins = {step: Label() for step in walk(steps) if isinstance(step, Label)}
 
     def copy(step: Step) -> list[Step]:
-        if isinstance(step, Goto):
+        if isinstance(step, Exit):
             return [replace(step, label=twins.get(step.label, step.label))]
         return [twins[step] if isinstance(step, Label) else step]
 
     return expanded(steps, copy) if twins else steps
-
-
-def cycles(steps: list[Step]) -> dict[int, int]:
-    """The first and last index of each stretch of this list that backward jumps can repeat."""
-    places = {step: i for i, step in enumerate(steps) if isinstance(step, Label)}
-    spans: dict[int, int] = {}
-    for end, step in enumerate(steps if places else ()):
-        for jump in walk([step]):
-            if isinstance(jump, Goto) and (start := places.get(jump.label, end)) < end:
-                for earlier in [first for first, last in spans.items() if last >= start]:
-                    start = min(start, earlier)
-                    del spans[earlier]
-                spans[start] = end
-    return spans

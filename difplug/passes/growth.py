@@ -3,16 +3,7 @@
 from dataclasses import replace
 
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import (
-    Allocate,
-    Reserve,
-    Step,
-    accesses,
-    expanded,
-    operands,
-    targets,
-    walk,
-)
+from difplug.ir.steps import Allocate, Reserve, Step, accesses, expanded, operands, targets, walk
 
 
 def with_room(steps: list[Step]) -> list[Step]:

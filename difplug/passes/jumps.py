@@ -1,10 +1,10 @@
-"""Removing jumps and labels that do nothing, and turning plain forward jumps into branches."""
+"""Removing exits and labels that do nothing, and turning plain exits into branches."""
 
 from collections import Counter
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
-from difplug.ir.steps import Do, Goto, If, Label, Step, expanded, walk
+from difplug.ir.steps import Do, Exit, If, Label, Loop, Step, expanded, walk
 
 # Each jump that becomes a branch nests the steps after it one deeper.
 _DEEPEST = 30
@@ -14,10 +14,10 @@ def tidy(steps: list[Step]) -> list[Step]:
     while any(isinstance(step, Label) for step in walk(steps)):
         flow = Flow(steps)
         steps = _reached(steps, flow.after([flow.start]))
-        jumps = Counter(step.label for step in walk(steps) if isinstance(step, Goto))
-        size = sum(isinstance(step, Goto | Label) for step in walk(steps))
+        jumps = Counter(step.label for step in walk(steps) if isinstance(step, Exit))
+        size = sum(isinstance(step, Exit | Label) for step in walk(steps))
         steps = _structured(_without_unused_labels(steps, jumps), frozenset(), 0)
-        if sum(isinstance(step, Goto | Label) for step in walk(steps)) == size:
+        if sum(isinstance(step, Exit | Label) for step in walk(steps)) == size:
             break
     return steps
 
@@ -30,7 +30,7 @@ def _reached(steps: list[Step], reachable: set[Step]) -> list[Step]:
         if isinstance(step, If):
             then, otherwise = _reached(step.then, reachable), _reached(step.otherwise, reachable)
             step = replace(step, then=then, otherwise=otherwise)
-        elif isinstance(step, Do):
+        elif isinstance(step, Do | Loop):
             step = replace(step, body=_reached(step.body, reachable))
         kept.append(step)
     return kept
@@ -51,9 +51,9 @@ def _structured(steps: list[Step], next_labels: frozenset[Step], depth: int) -> 
             stretch, ahead = 0, here | {step}
             backwards.append(step)
             continue
-        if isinstance(step, Goto) and step.label in here:
+        if isinstance(step, Exit) and step.label in here:
             continue
-        if isinstance(step, Do):
+        if isinstance(step, Do | Loop):
             step = replace(step, body=_structured(step.body, frozenset(), depth))
         elif isinstance(step, If):
             then, otherwise = step.then, step.otherwise
@@ -75,7 +75,7 @@ def _structured(steps: list[Step], next_labels: frozenset[Step], depth: int) -> 
 
 
 def _leaves(steps: list[Step], labels: frozenset[Step]) -> bool:
-    return bool(steps) and isinstance(steps[-1], Goto) and steps[-1].label in labels
+    return bool(steps) and isinstance(steps[-1], Exit) and steps[-1].label in labels
 
 
 def _branch(old: If, then: list[Step], otherwise: list[Step]) -> If:

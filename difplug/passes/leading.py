@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
-from difplug.ir.steps import Do, Goto, If, Label, Refusal, Step, bodies, walk
+from difplug.ir.steps import Do, Exit, If, Label, Loop, Refusal, Step, bodies, walk
 
 
 def leading_steps(
@@ -17,7 +17,7 @@ def leading_steps(
     before, around = _cut(steps, last) or ([], [])
     inside = set(walk(before))
     own = set(walk([last])) if inclusive else {last}
-    strays = useful - inside - own - {step for step in around if isinstance(step, If)}
+    strays = useful - inside - own - {step for step in around if isinstance(step, If | Loop)}
     unsure = flow.after(strays) & useful
     end = Label()
 
@@ -32,11 +32,11 @@ def leading_steps(
                 result += (
                     [branch] if taken and not_taken else branch.then if taken else branch.otherwise
                 )
-            elif isinstance(step, Do):
+            elif isinstance(step, Do | Loop):
                 result.append(replace(step, body=kept(step.body)))
             else:
-                leaves = isinstance(step, Goto) and step.label not in inside
-                result.append(Goto(end) if leaves else step)
+                leaves = isinstance(step, Exit) and step.label not in inside
+                result.append(Exit(end) if leaves else step)
         return result
 
     leading = [*kept(before), end, *([last] if inclusive else [])]

@@ -8,12 +8,12 @@ from difplug.ir.steps import (
     Assign,
     Call,
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
     Label,
+    Loop,
     Step,
-    cycles,
     mapped,
     relabelled,
     targets,
@@ -34,13 +34,13 @@ class TooLargeError(Exception):
 
 
 def propagated(steps: list[Step], unroll: bool = False) -> list[Step]:
-    # What a backward jump in dead code seemed to change is known once that jump is gone.
+    # What a loop seemed to change is known once it turns out never to repeat.
     while True:
-        jumps = sum(isinstance(step, Goto) for step in walk(steps))
+        jumps = sum(isinstance(step, Exit | Loop) for step in walk(steps))
         done: list[Step] = []
         _Evaluator(steps, unroll).run(steps, {}, done)
         steps = tidy(done)
-        if not 0 <= sum(isinstance(step, Goto) for step in walk(steps)) < jumps:
+        if sum(isinstance(step, Exit | Loop) for step in walk(steps)) >= jumps:
             return steps
 
 
@@ -70,18 +70,9 @@ class _Evaluator:
         self.pending: dict[Step, Facts | None] = {}
 
     def run(self, steps: list[Step], facts: Facts | None, done: list[Step]) -> Facts | None:
-        spans = cycles(steps)
-        in_cycle, cycle_end = None, -1
-        for place, step in enumerate(steps):
-            if place in spans:
-                cycle_end = spans[place]
-                span = steps[place : cycle_end + 1]
-                for entry in span:
-                    facts = _meet(facts, self.pending.get(entry))
-                in_cycle = _without(facts, written(span))
+        for step in steps:
             if isinstance(step, Label):
                 facts = _meet(facts, self.pending.pop(step, None))
-                facts = _without(in_cycle, set()) if place <= cycle_end else facts
                 done.append(step)
             elif facts is not None:
                 facts = self._step(step, facts, done)
@@ -96,10 +87,15 @@ class _Evaluator:
             return self._branch(step, facts, done)
         if isinstance(step, Do):
             return self._loop(step, facts, done)
-        done.append(replace(step) if isinstance(step, Goto | Halt) else step)
-        if isinstance(step, Goto):
+        if isinstance(step, Loop):
+            body: list[Step] = []
+            repeats = self.run(step.body, _without(facts, written([step])), body) is not None
+            done += [replace(step, body=body)] if repeats else body
+            return None
+        done.append(replace(step) if isinstance(step, Exit | Halt) else step)
+        if isinstance(step, Exit):
             self.pending[step.label] = _meet(self.pending.get(step.label), facts)
-        if isinstance(step, Goto | Halt):
+        if isinstance(step, Exit | Halt):
             return None
         for target in targets(step):
             if isinstance(step, Assign) and all(s.is_constant for s in target.args):

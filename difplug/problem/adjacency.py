@@ -17,7 +17,12 @@ from difplug.problem.skeleton import Skeleton
 class _Footprint:
     def __init__(self, card: RequestCard) -> None:
         self.card = card
-        self.setting = (card.keyword, card.routine, [each.text for each in card.wrt])
+        self.setting = (
+            card.keyword,
+            card.routine,
+            {n: v.text for n, v in card.holds.items()},
+            [each.text for each in card.wrt],
+        )
         self.is_sparse = card.keyword == "PAT" or "(*)" in card.targets[0].text
         self.target, subscripts = card.targets[0].take_name()
         self.subscripts = [

@@ -8,13 +8,12 @@ from difplug.frontend.cards import RequestCard
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir import views
-from difplug.ir.homes import Named
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import accesses, variables_in
+from difplug.ir.steps import variables_in
 from difplug.ir.types import DOUBLE, INTEGER
-from difplug.lower.expressions import calls
 from difplug.problem.request import Indices, Part, Range, Request
 from difplug.problem.skeleton import Skeleton
+from difplug.problem.targets import add_targets
 
 
 def read_request(skeleton: Skeleton, card: RequestCard, functions: Container[str]) -> Request:
@@ -39,7 +38,7 @@ def read_request(skeleton: Skeleton, card: RequestCard, functions: Container[str
                 for term in _terms(scope.parse(card.functions))
             ]
             request = Request(card, skeleton.table, [], parts, ranges, [], [])
-            _add_targets(skeleton, request)
+            add_targets(skeleton, request)
     if steps:
         raise refusal(
             card.position,
@@ -52,20 +51,9 @@ def read_request(skeleton: Skeleton, card: RequestCard, functions: Container[str
     return request
 
 
-def _given(skeleton: Skeleton, node: Node, at: Span | Syntax) -> Node:
-    for access in accesses([node]):
-        home = access.value.home
-        if access.op == "load" and isinstance(home, Named) and not skeleton.gives(home.name):
-            raise at.error(
-                f"{home.name} has no value in {skeleton.unit.title}",
-                "make it an argument, or assign it above the card",
-            )
-    return node
-
-
 def _bound(skeleton: Skeleton, written: Span) -> Node:
     bound = skeleton.scope.scalar(skeleton.scope.parse(written), "INTEGER")
-    return _given(skeleton, bound, written).to(INTEGER)
+    return skeleton.given(bound, written).to(INTEGER)
 
 
 def _terms(syntax: Syntax, negative: bool = False) -> Iterator[tuple[Syntax, bool]]:
@@ -105,7 +93,7 @@ def _part(
             value = (
                 scope.table.integer(1)
                 if card.keyword == "PAT"
-                else _given(skeleton, scope.scalar(factor, "REAL", "INTEGER"), factor)
+                else skeleton.given(scope.scalar(factor, "REAL", "INTEGER"), factor)
             )
             # Once the function has come in, a quotient is real.
             value = value.to(DOUBLE) if at > place and value.type.is_integer else value
@@ -113,45 +101,9 @@ def _part(
     if negative:
         weight = -(weight or scope.table.integer(1))
     subscripts = tuple(
-        _given(skeleton, scope.scalar(s, "INTEGER"), s).to(INTEGER) for s in defined[0].parts
+        skeleton.given(scope.scalar(s, "INTEGER"), s).to(INTEGER) for s in defined[0].parts
     )
     return Part(defined[0].text, subscripts, weight)
-
-
-def _add_targets(skeleton: Skeleton, request: Request) -> None:
-    scope, card = skeleton.scope, request.card
-    for place, written in enumerate(card.targets):
-        syntax = scope.parse(written)
-        is_list = [part.kind for part in syntax.parts] == ["star"] or (
-            request.is_pattern and place and not syntax.parts
-        )
-        target = scope.view(syntax) if is_list else calls.designated(scope, syntax)
-        if (
-            not target
-            or not target.start
-            or not isinstance(target.start.value.home, Named)
-            or len(target.bounds) != bool(is_list)
-        ):
-            shape = (
-                "an array of one dimension"
-                if is_list
-                else "a scalar variable or an element of a declared array"
-            )
-            raise written.error(
-                f"{written.text} is not {shape}", "declare it, or correct the target"
-            )
-        symbol = skeleton.symbol(syntax.text)
-        if symbol and symbol.attributes & {"INTENT(IN)", "PARAMETER"} and card.keyword != "CHK":
-            raise written.error(f"{syntax.text} cannot be assigned", "use another target")
-        if not (target.type.is_integer if request.is_pattern else target.type.is_real):
-            wanted = "an integer" if request.is_pattern else "real"
-            raise written.error(f"the target {syntax.text} is not {wanted}", "declare it so")
-        element = target.at([low for low, _ in target.bounds])
-        for subscript in element.args:
-            _given(skeleton, subscript, written)
-        request.targets.append(element)
-        request.capacities.append(target.extents[0] if is_list else None)
-        request.sparse |= bool(is_list) or request.is_pattern
 
 
 def _sort_indices(request: Request) -> None:

@@ -6,10 +6,12 @@ from difplug.errors import DifplugError
 from difplug.frontend import effects
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
+from difplug.frontend.text import Span
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.steps import accesses
 from difplug.ir.types import INTEGER, Type, promoted
 from difplug.ir.views import View
 from difplug.lower.lowering import Lessons, Lowering
@@ -42,6 +44,17 @@ class Skeleton(Lowering):
         initialized = symbol.initial or symbol.name in self.project.declarations(symbol.unit).data
         assigned = "EQUIVALENCE" in symbol.attributes or self.writers.of(symbol.unit, symbol.name)
         return bool(kept or initialized or assigned or self.writers.is_target(symbol))
+
+    def given(self, node: Node, at: Span | Syntax) -> Node:
+        """An expression of a card, which may read only what has a value."""
+        for access in accesses([node]):
+            home = access.value.home
+            if access.op == "load" and isinstance(home, Named) and not self.gives(home.name):
+                raise at.error(
+                    f"{home.name} has no value in {self.unit.title}",
+                    "make it an argument, or assign it above the card",
+                )
+        return node
 
     def variable(self, symbol: Symbol) -> Variable:
         """The symbol as a variable, even if it is a constant."""

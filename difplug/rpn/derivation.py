@@ -6,15 +6,7 @@ from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import ROWS, Row
 from difplug.ir.types import DOUBLE, Type, promoted
 from difplug.rpn.algebra import Algebra
-from difplug.rpn.postfix import (
-    Postfix,
-    Token,
-    check_size,
-    equals,
-    operand_heads,
-    piece,
-    postfix_of,
-)
+from difplug.rpn.postfix import Postfix, Token, check_size, equals, operand_heads, piece, postfix_of
 
 
 def derivative(formula: Postfix, by: Node) -> Postfix:

@@ -5,15 +5,7 @@ import re
 import pytest
 from support.command import generate, write
 from support.layout import fixed
-from support.programs import (
-    GRADIENT,
-    Program,
-    close_to,
-    main_program,
-    printed,
-    routine,
-    table,
-)
+from support.programs import GRADIENT, Program, close_to, main_program, printed, routine, table
 
 MODEL = routine("CFN,F; 15 F=4.D0*X(1)**3*X(3); &-X(2)**2; &+X(3)*7; C")
 SKELETON = main_program("Q=1; &0; CDIF  D(J)=F,J=1,3; 20 PRINT *,D,; &Q")

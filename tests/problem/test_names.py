@@ -5,15 +5,7 @@ from math import cos, log, sin
 
 from support.command import generate
 from support.layout import fixed
-from support.programs import (
-    GRADIENT,
-    Program,
-    close_to,
-    main_program,
-    printed,
-    routine,
-    table,
-)
+from support.programs import GRADIENT, Program, close_to, main_program, printed, routine, table
 
 ASK = "CDIF  D(J)=F,J=1,3; PRINT *,D"
 LINEAR = "CFN,F; F=C(1)*X(1)+C(2)*X(2)+C(3)*X(3); C"

@@ -12,10 +12,11 @@ from difplug.ir.steps import (
     Block,
     Call,
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
     Label,
+    Loop,
     Reserve,
     Step,
     Store,
@@ -50,9 +51,13 @@ class _Writer:
                     self._branch(step)
                 case Do():
                     self._loop(step)
+                case Loop():
+                    with self.listing.under("DO"):
+                        self.write(step.body)
+                    self.listing.say("END DO")
                 case Label():
                     self.listing.say("CONTINUE", self._label(step))
-                case Goto():
+                case Exit():
                     self.listing.say(f"GO TO {self._label(step.label)}")
                 case Allocate():
                     self.work_space.allocate(step)

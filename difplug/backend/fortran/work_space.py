@@ -1,12 +1,11 @@
 """The code's own arrays: small ones are declared, the others allocated and perhaps grown."""
 
-from itertools import takewhile
 from math import prod
 
 from difplug.backend.fortran.assignments import Assignments
 from difplug.backend.fortran.declarations import ALLOCATABLE, deferred_shape
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Allocate, Label, Reserve, Step, walk
+from difplug.ir.steps import Allocate, Reserve, Step, walk
 from difplug.ir.types import INTEGER
 
 # Larger arrays are allocated, so that they cannot overflow the stack.
@@ -32,7 +31,7 @@ class WorkSpace:
                 self._on_heap[array] = None
             self.listing.declarations.array(array, None if array in self._on_heap else first.bounds)
             self._fills[array] = first.fill
-        unrepeated = set(takewhile(lambda step: not isinstance(step, Label), steps))
+        unrepeated = set(steps)
         self._first = {each[0] for each in allocations.values() if each[0] in unrepeated}
 
     def release_all(self) -> None:

@@ -19,10 +19,11 @@ from difplug.ir.steps import (
     Block,
     Call,
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
     Label,
+    Loop,
     Mark,
     Reserve,
     Step,
@@ -136,7 +137,11 @@ class _Writer:
                 self._branch(step)
             case Do():
                 self._loop(step)
-            case Goto():
+            case Loop():
+                with self._under("while True:", "break"):
+                    self.steps(step.body)
+                self._go_on(step.body)
+            case Exit():
                 self._say(f"goto = {self._label(step.label)}; {self._jump}")
             case Allocate():
                 ends = self._values([b for low, high in step.bounds for b in (low, high or low)])
@@ -228,4 +233,4 @@ def _unstored(nodes: Sequence[Node]) -> list[Store]:
 def _jumps(steps: list[Step]) -> bool:
     """Whether a jump leaves these steps."""
     inside = list(walk(steps))
-    return not {step.label for step in inside if isinstance(step, Goto)} <= set(inside)
+    return not {step.label for step in inside if isinstance(step, Exit)} <= set(inside)

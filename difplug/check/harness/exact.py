@@ -12,11 +12,10 @@ from difplug.ir.rules import smooth_operands
 from difplug.ir.steps import (
     Allocate,
     Do,
-    Goto,
+    Exit,
     If,
+    Loop,
     Step,
-    bodies,
-    cycles,
     operands,
     relabelled,
     variables_in,
@@ -151,16 +150,12 @@ class Exact:
     @property
     def iterates(self) -> bool:
         """Whether a loop may end by a test on the variables."""
-        steps = self.program.steps
-        repeated: list[Step] = [step for step in walk(steps) if isinstance(step, Do)]
-        lists = [steps, *(body for step in walk(steps) for body in bodies(step))]
-        spans = [each[a : b + 1] for each in lists for a, b in cycles(each).items()]
+        loops = [step for step in walk(self.program.steps) if isinstance(step, Do | Loop)]
         return any(
             isinstance(step, If)
             and not self._active.isdisjoint(cone([step.condition]))
-            and any(isinstance(inner, Goto) for inner in walk([step]))
-            for span in (repeated, *spans)
-            for step in walk(span)
+            and any(isinstance(inner, Exit) for inner in walk([step]))
+            for step in walk(loops)
         )
 
 

@@ -12,13 +12,14 @@ from difplug.frontend.cards import Card
 from difplug.frontend.text import NAME, Span, Statement
 from difplug.ir.builder import trip_count
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Do, Goto, If, Label, Mark, Refusal, Step
+from difplug.ir.steps import Do, If, Label, Mark, Refusal, Step
 from difplug.ir.types import INTEGER
 from difplug.ir.views import View
 from difplug.lower.names.scope import Scope
 from difplug.lower.statements import concurrent, simple
 from difplug.lower.statements.labels import Labels
 from difplug.lower.statements.simple import deferred_value, deferring
+from difplug.passes.structuring import Goto
 from difplug.problem.definitions import lone_statements
 
 _NAMED = re.compile(rf"({NAME}):(?!:)")
@@ -84,7 +85,7 @@ class _Body:
             raise self.open[-1].statement.span.error(
                 f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
             )
-        return self.labels.checked([*steps, self.labels.end])
+        return self.labels.resolved([*steps, self.labels.end])
 
     def _mark(self, card: Card, items: Sequence[Statement | Card], start: int) -> None:
         """A jump from outside to the first statement of a definition passes its card."""

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from difplug.frontend.text import NAME, Span, Statement
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Goto, Halt, If, Label, Refusal, Step, with_bodies
+from difplug.ir.steps import Halt, If, Label, Refusal, Step, with_bodies
 from difplug.ir.types import INTEGER
 from difplug.lower.names.scope import Scope
 from difplug.lower.statements.simple import deferred_value
+from difplug.passes.structuring import Goto, structured
 
 _ASSIGN = re.compile(rf"ASSIGN(\d+)TO({NAME})")
 _ASSIGNED = re.compile(rf"GOTO({NAME})(?:,?\([\d,]+\))?")
@@ -107,8 +108,11 @@ class Labels:
         found = (_ASSIGN.fullmatch(s.span.guarded().text) for s in self.scope.unit.statements)
         return list(dict.fromkeys(match[1] for match in found if match and match[2] == name))
 
-    def checked(self, steps: list[Step], outer: frozenset[Step] = frozenset()) -> list[Step]:
-        """The steps, with each jump that cannot be made replaced by its refusal."""
+    def resolved(self, steps: list[Step]) -> list[Step]:
+        """The steps in structured form. A jump that cannot be made is replaced by its refusal."""
+        return structured(self._checked(steps, frozenset()), self.code.table)
+
+    def _checked(self, steps: list[Step], outer: frozenset[Step]) -> list[Step]:
         if not self._numbers:
             return steps
         own = [step for step in steps if isinstance(step, Label)]
@@ -116,7 +120,7 @@ class Labels:
         return [
             self._redirected(step, visible)
             if isinstance(step, Goto) and step.label not in visible
-            else with_bodies(step, lambda body: self.checked(body, visible))
+            else with_bodies(step, lambda body: self._checked(body, visible))
             for step in steps
         ]
 
@@ -125,12 +129,12 @@ class Labels:
         if cycle := next((c for c in self._shared.get(jump.label, []) if c in visible), None):
             return replace(jump, label=cycle)
         if jump.label in self._placed:
-            cause, advice = f"the jump to {number} enters a block", "jump to its start"
-        elif self.exits(number):
+            return jump
+        if self.exits(number):
             return replace(jump, label=self.end)
-        else:
-            cause = f"the label {number} is not inside the definition"
-            advice = "put all that the jump leads to between CFN and CFNEND"
         assert jump.origin
-        error = jump.origin.span.error(cause, advice)
+        error = jump.origin.span.error(
+            f"the label {number} is not inside the definition",
+            "put all that the jump leads to between CFN and CFNEND",
+        )
         return Refusal(error, within=self.scope.callers, origin=jump.origin, derails=True)

@@ -17,7 +17,7 @@ from difplug.ir.nodes import Node, Variable, may_coincide
 from difplug.ir.steps import (
     Allocate,
     Call,
-    Goto,
+    Exit,
     Halt,
     If,
     Step,
@@ -219,7 +219,7 @@ def _first_reads(
             conditional.update(walk([*step.then, *step.otherwise]))
         assigned |= changes
         plainly |= set() if step in conditional or jumped else changes
-        jumped |= isinstance(step, Goto)
+        jumped |= isinstance(step, Exit)
 
 
 def _with_checks(steps: list[Step], checked: list[Variable]) -> list[Step]:

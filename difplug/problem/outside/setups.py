@@ -6,8 +6,9 @@ from difplug.ir.nodes import Variable
 from difplug.ir.steps import (
     Call,
     Do,
-    Goto,
+    Exit,
     If,
+    Loop,
     Refusal,
     Step,
     expanded,
@@ -56,7 +57,11 @@ def _is_data(inputs: Inputs, variable: Variable) -> bool:
 
 def _outermost_loop(steps: list[Step], inner: Step) -> Step:
     """The outermost loop around a step, or the step itself."""
-    loops = (step for step in walk(steps) if isinstance(step, Do) and inner in set(walk(step.body)))
+    loops = (
+        step
+        for step in walk(steps)
+        if isinstance(step, Do | Loop) and inner in set(walk(step.body))
+    )
     return next(loops, inner)
 
 
@@ -107,7 +112,7 @@ def _is_first_call(inputs: Inputs, steps: list[Step], copies: list[If], live: Li
     own = Liveness(test.then, (), lambda step: True).at_start
     return (
         all(origins.issuperset(model.writers.of(symbol.unit, symbol.name)) for symbol in symbols)
-        and not any(isinstance(step, Refusal | Call | Goto) for step in inside)
+        and not any(isinstance(step, Refusal | Call | Exit) for step in inside)
         and kept.isdisjoint(elsewhere)
         and switches.isdisjoint(variables_in([node for step in outside for node in operands(step)]))
         and all(live.at_branch[copy][2].isdisjoint(made - kept - unsaved) for copy in copies)

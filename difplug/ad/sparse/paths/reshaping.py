@@ -5,7 +5,6 @@ from itertools import takewhile
 from math import prod
 
 from difplug.ad.sparse.paths.live_ranges import split, with_own_indices
-from difplug.ad.sparse.paths.nesting import is_cycle, nested
 from difplug.ad.sparse.paths.suspension import Waits
 from difplug.analysis.activity import depending
 from difplug.analysis.flow import Flow
@@ -17,10 +16,11 @@ from difplug.ir.steps import (
     Allocate,
     Block,
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
     Label,
+    Loop,
     Step,
     Store,
     accesses,
@@ -40,6 +40,7 @@ from difplug.problem.request import Program
 
 # Each tail that is copied can double the program.
 _MOST_STEPS = 1500
+_ENDLESS = 2**31 - 2
 
 
 class Reshaped:
@@ -54,7 +55,7 @@ class Reshaped:
         self.chance = table.load(Variable("CHANCE", LOGICAL))
         # The indices of the loops whose trips have been settled.
         self.settled: Live = set()
-        steps = with_own_indices(nested(steps, table))
+        steps = with_own_indices(_counted(steps, table))
         self.steps = split(pruned(steps, wanted), wanted)
         if frees_switches:
             self.steps = self._with_free_switches(self.steps)
@@ -137,7 +138,7 @@ class Reshaped:
         if waits.contested.isdisjoint(waits.exits(loop)):
             return False
         counters = (written(loop.body) & waits.live.at_loop[loop]) - waits.active
-        if is_cycle(loop):
+        if _is_cycle(loop):
             return not (self._has_own_end(loop) and self._steers(counters, loop.body))
         return not (self._steers({loop.index.value, *counters}, loop.body) or self._sweeps(loop))
 
@@ -174,13 +175,13 @@ class Reshaped:
         for array in swept:
             values += self._size(array, loop)
         trips = values * 2 + 1
-        if not is_cycle(loop) and not self.waits.is_unknown(*operands(loop)):
+        if not _is_cycle(loop) and not self.waits.is_unknown(*operands(loop)):
             trips = trips.apply("MIN", trip_count(loop.first, loop.last, loop.stride).to(one.type))
         index, skipped = self.table.load(Variable("TRIP", one.type)), Label()
         self.settled.add(index.value)
         lost = [Store(loop.index, self.chance.choose(loop.index.like(1), 0))]
-        body = [If(self.chance, [Goto(skipped)]), Block(lost), *loop.body, skipped]
-        end = Halt("") if is_cycle(loop) else Block(lost)
+        body = [If(self.chance, [Exit(skipped)]), Block(lost), *loop.body, skipped]
+        end = Halt("") if _is_cycle(loop) else Block(lost)
         return [Do(index, one, trips, one, body, origin=loop.origin), end]
 
     def _size(self, array: Variable, loop: Do) -> Node:
@@ -203,3 +204,21 @@ class Reshaped:
 def copied(steps: list[Step]) -> list[Step]:
     """The same steps as new objects, since analyses tell steps apart by identity."""
     return expanded(steps, lambda step: [step if isinstance(step, Label) else replace(step)])
+
+
+def _counted(steps: list[Step], table: Table) -> list[Step]:
+    """Each Loop as a DO that never reaches its end."""
+    one, endless = table.integer(1), table.integer(_ENDLESS)
+
+    def counted(step: Step) -> list[Step]:
+        if not isinstance(step, Loop):
+            return [step]
+        index = table.load(Variable("TRIP", one.type))
+        return [Do(index, one, endless, one, step.body, origin=step.origin)]
+
+    return expanded(steps, counted)
+
+
+def _is_cycle(loop: Do) -> bool:
+    """Whether only an exit ends the loop."""
+    return loop.last.equals(_ENDLESS)

@@ -10,7 +10,7 @@ from difplug.analysis.liveness import Live, Liveness
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
     Do,
-    Goto,
+    Exit,
     Halt,
     If,
     Step,
@@ -81,10 +81,10 @@ class Waits:
             return first & second if (condition.op == "and") == truth else first | second
         return condition.table.true
 
-    def exits(self, loop: Do) -> list[Goto]:
+    def exits(self, loop: Do) -> list[Exit]:
         inside = list(walk(loop.body))
         last = self.places[loop] + len(inside)
-        return [s for s in inside if isinstance(s, Goto) and self.places[s.label] > last]
+        return [s for s in inside if isinstance(s, Exit) and self.places[s.label] > last]
 
     def _find(self) -> None:
         self.branches = {
@@ -112,7 +112,7 @@ class Waits:
     def _find_jumps(self) -> None:
         """A jump is contested if some other path will resume before it lands."""
         # A path that leaves a loop in one trip is still waiting in the next.
-        starts = {step: self.places[step] for step in self.every if isinstance(step, Goto)}
+        starts = {step: self.places[step] for step in self.every if isinstance(step, Exit)}
         for loop in reversed(self.every):
             if isinstance(loop, Do):
                 starts |= dict.fromkeys(self.exits(loop), self.places[loop])
@@ -141,4 +141,4 @@ def _size(steps: Iterable[Step]) -> int:
 
 
 def _leaves(steps: list[Step]) -> bool:
-    return bool(steps) and isinstance(steps[-1], Goto | Halt)
+    return bool(steps) and isinstance(steps[-1], Exit | Halt)

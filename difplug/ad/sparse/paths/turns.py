@@ -10,7 +10,7 @@ from difplug.ad.sparse.paths.journal import Journal
 from difplug.ad.sparse.paths.suspension import Wait, Waits
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Table
-from difplug.ir.steps import Allocate, Block, Do, Goto, Halt, If, Label, Step, Store, walk
+from difplug.ir.steps import Allocate, Block, Do, Exit, Halt, If, Label, Step, Store, walk
 from difplug.ir.types import INTEGER
 
 
@@ -49,8 +49,8 @@ class Turns:
 
     def _step(self, step: Step) -> None:
         code = self.code
-        if isinstance(step, Goto | Halt):
-            if isinstance(step, Goto):
+        if isinstance(step, Exit | Halt):
+            if isinstance(step, Exit):
                 self.rooms[step.label].park()
             code.set(self.on, self.table.false)
         elif isinstance(step, If) and step in self.waits.branches:
@@ -60,7 +60,7 @@ class Turns:
             code.add(replace(step, then=then, otherwise=otherwise))
         elif isinstance(step, Do):
             body, done = self._apart(step.body), Label()
-            leaving = [If(~self.on, [Goto(done)])] if _has_jumps(step) else []
+            leaving = [If(~self.on, [Exit(done)])] if _has_jumps(step) else []
             code.add(replace(step, body=[*body, *leaving]), done)
         else:
             if isinstance(step, Allocate) and step.array.value in self.journals:
@@ -92,7 +92,7 @@ class Turns:
 
 
 def _has_jumps(step: Step) -> bool:
-    return any(isinstance(inner, Goto | Halt) for inner in walk([step]))
+    return any(isinstance(inner, Exit | Halt) for inner in walk([step]))
 
 
 class _Room:
