@@ -24,6 +24,15 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "-fno-openmp": {"openmp": False},
     "-fno-automatic": {"save_locals": True},
     "-fautomatic": {"save_locals": False},
+    "-fdefault-integer-8": {"integer_kind": 8},
+    "-std=f95": {"standard": 1995},
+    "-std=f2003": {"standard": 2003},
+    "-std=f2008": {"standard": 2008},
+    "-std=f2008ts": {"standard": 2018},
+    "-std=f2018": {"standard": 2018},
+    "-std=f2023": {"standard": 2023},
+    "-std=gnu": {"standard": None},
+    "-std=legacy": {"standard": None},
 }
 _KINDS = re.compile(r"-f(default-real-(8|10|16)|default-double-8|real-[48]-real-(4|8|10|16))")
 _LINE_LENGTH = re.compile(r"-f(fixed|free)-line-length-(\d+|none)")
@@ -84,6 +93,8 @@ def followed(flags: Iterable[str], options: Options, report: Report) -> Options:
         len(options.kind_flags) > 1 and any("-freal" in flag for flag in options.kind_flags)
     ):
         _refuse(report, " with ".join(options.kind_flags), "changes the kinds twice")
+    if "-fall-intrinsics" in words:
+        options = replace(options, standard=None)
     if "-fdec" in words and not options.d_lines:
         options = replace(options, d_lines="comments")
     # The folder for modules is searched too, after all the others.

@@ -3,15 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from difplug.standards import INTRODUCED
+
 FREE_SUFFIXES = (".f90", ".f95", ".f03", ".f08", ".f18")
 _PREPROCESSED_SUFFIXES = (".F", ".FOR", ".FTN", ".FPP", ".fpp", ".F90", ".F95", ".F03", ".F08")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`options_from_flags` sets all but `optimize` from a gfortran command line."""
+    """`options_from_flags` sets those that say how to read, from a gfortran command line."""
 
     optimize: bool = False
+    # Whether each warning is an error.
+    werror: bool = False
+    # The most states of a loop that an adjoint keeps. None is about the square root of the trips.
+    checkpoints: int | None = None
     include_dirs: tuple[str, ...] = ()
     # None leaves the form, and whether to preprocess, to each file's suffix.
     form: Literal["fixed", "free"] | None = None
@@ -29,11 +35,19 @@ class Options:
     save_locals: bool = False
     # The flags that change the kinds of real numbers, such as -fdefault-real-8.
     kind_flags: tuple[str, ...] = ()
+    # The kind of INTEGER and LOGICAL where none is written: 8 under -fdefault-integer-8.
+    integer_kind: int = 4
+    # The year of the standard whose intrinsics alone exist, as under -std=f2008.
+    standard: int | None = None
     # The partials of external functions: each is what follows `CRULE,` on a card.
     rules: tuple[str, ...] = ()
 
     def is_fixed_form(self, path: str) -> bool:
         return self.form == "fixed" if self.form else not path.lower().endswith(FREE_SUFFIXES)
+
+    def has_intrinsic(self, name: str) -> bool:
+        """Whether this one of gfortran's intrinsics exists. If not, the name is the user's."""
+        return self.standard is None or INTRODUCED.get(name, self.standard + 1) <= self.standard
 
     def is_preprocessed(self, path: str) -> bool:
         return path.endswith(_PREPROCESSED_SUFFIXES) if self.preprocess is None else self.preprocess

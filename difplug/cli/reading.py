@@ -48,6 +48,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the last column of fixed-form code, or 0 for none (default 72)",
     )
+    parser.add_argument("--werror", action="store_true", help="make each warning an error")
+    parser.add_argument(
+        "--checkpoints",
+        type=_checkpoints,
+        metavar="N",
+        help="the most states of a loop that an adjoint keeps (default: about the square root"
+        " of the number of trips)",
+    )
+
+
+def _checkpoints(text: str) -> int:
+    if not (text.isdecimal() and int(text) >= 2):
+        raise argparse.ArgumentTypeError("give a whole number from 2 up")
+    return int(text)
 
 
 def _line_length(text: str) -> int:
@@ -67,6 +81,8 @@ def words(text: str) -> list[str]:
 def options(arguments: argparse.Namespace, optimize: bool = False) -> Options:
     return Options(
         optimize=optimize,
+        werror=arguments.werror,
+        checkpoints=arguments.checkpoints,
         include_dirs=tuple(arguments.include_dirs),
         form=arguments.form,
         preprocess=arguments.cpp,

@@ -11,6 +11,8 @@ def generate(env: Any) -> None:
 
     env.SetDefault(
         DIFOPTIMIZE=False,
+        DIFWERROR=False,
+        DIFCHECKPOINTS=None,
         DIFCOMSTR="difplug generate $SOURCES -o $TARGET",
         DIFCHECKARGS=[],
         DIFCHECKSTDIN=None,

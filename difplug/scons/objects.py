@@ -127,7 +127,7 @@ def _require_same_reading(env: Any, target: Any, generated: Any) -> None:
     read = settings.final_reading(generated.get_build_env(), generated, suffix).options
     if refusals:
         raise UserError("\n".join(map(str, refusals)))
-    fields = ("form", "line_length", "d_lines", "kind_flags")
+    fields = ("form", "line_length", "d_lines", "kind_flags", "integer_kind")
     differing = [
         field.replace("_", " ")
         for field in fields

@@ -94,7 +94,16 @@ def options_for(env: Any, target: Any, files: Sequence[Any]) -> Options:
             chosen = _agreed(chosen, field, own)
         folders = dict.fromkeys(path for options in own.values() for path in options.include_dirs)
         chosen = replace(chosen, include_dirs=tuple(folders))
-    return replace(chosen, optimize=is_on(env, "DIFOPTIMIZE"))
+    optimize, werror = is_on(env, "DIFOPTIMIZE"), is_on(env, "DIFWERROR")
+    return replace(chosen, optimize=optimize, werror=werror, checkpoints=_checkpoints(env))
+
+
+def _checkpoints(env: Any) -> int | None:
+    if not (text := env.subst("$DIFCHECKPOINTS")):
+        return None
+    if not (text.isdecimal() and int(text) >= 2):
+        raise refusal(None, f"DIFCHECKPOINTS is {text}", "give a whole number from 2 up")
+    return int(text)
 
 
 def is_on(env: Any, variable: str) -> bool:
@@ -114,6 +123,8 @@ _READING = (
     "openmp",
     "save_locals",
     "kind_flags",
+    "integer_kind",
+    "standard",
 )
 
 
