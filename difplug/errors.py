@@ -46,12 +46,15 @@ class Diagnostic:
     message: str
     help: str = ""
     severity: str = "error"
+    # The other statements that lead to it, each with its part in the cause.
+    notes: tuple[tuple[Position, str], ...] = ()
 
     def __str__(self) -> str:
         place = self.position
         where = f"{place}:{place.column}" if place else "difplug"
         lines = [f"{where}: {self.severity}: {self.message}"]
         lines += place.excerpt() if place else []
+        lines += [f"  note: {at}: {text}" for at, text in self.notes]
         lines += [f"  help: {self.help}"] if self.help else []
         return "\n".join(lines)
 

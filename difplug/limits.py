@@ -8,7 +8,7 @@ CONSTRUCT_DEPTH = 100
 CALL_DEPTH = 50
 ENTRIES = 1_000_000
 DATA_VALUES = 1_000_000
-INLINED_STATEMENTS = 100_000
+INLINED_STEPS = 100_000
 DIFACT_FACTORS = 2_000_000
 
 # Python frames that the deepest allowed nesting needs, with room to spare.

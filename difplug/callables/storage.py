@@ -16,7 +16,8 @@ from difplug.ir.homes import InCommon, InModule
 from difplug.ir.nodes import Variable
 from difplug.ir.types import Type
 from difplug.lower import data
-from difplug.lower.lowering import Lessons, Lowering
+from difplug.lower.lowering import Lowering
+from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.storage import place_of
 

@@ -18,8 +18,8 @@ from difplug.frontend.text import NAME, Span, squeezed
 from difplug.ir import views
 from difplug.ir.folding import FoldingTable
 from difplug.ir.types import DOUBLE, Type
-from difplug.lower.lowering import Lessons
 from difplug.lower.names.kinds import real_kinds
+from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.writers import Writers
 from difplug.options import Options
 from difplug.problem.definitions import Catalogue

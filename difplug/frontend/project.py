@@ -1,5 +1,6 @@
 """All the sources of one run, and what a name means in each of their units."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -55,10 +56,13 @@ class Project:
         self.files = list(files)
         self.units = [unit for file in self.files for unit in split_units(file)]
         # Interface bodies are units too, but are not among these.
-        self.implemented = set(self.units)
+        self.routines = [each for unit in self.units for each in (unit, *unit.entries)]
+        self.implemented = set(self.routines)
         self.modules = {unit.name: unit for unit in self.units if unit.kind == "MODULE"}
+        self._module_entries = {(u.host, u.name): u for u in self.routines if u.main and u.host}
         self.externals: dict[str, list[Unit]] = {}
-        for unit in self.units:
+        self._join_submodules()
+        for unit in self.routines:
             if not unit.host and unit.kind in ("SUBROUTINE", "FUNCTION"):
                 self.externals.setdefault(unit.name, []).append(unit)
         self.rules: dict[str, RuleCard] = {}
@@ -83,7 +87,28 @@ class Project:
                 files.append(read_source(path, options, report))
         return cls(files, options, report)
 
+    def _join_submodules(self) -> None:
+        """A submodule sees its parent as a host, and its procedures replace their interfaces."""
+        for unit in (unit for unit in self.units if unit.is_submodule and unit.header):
+            parent = (
+                re.split(r"[(:]", unit.header.text.partition(")")[0])[-1] if unit.header else ""
+            )
+            unit.host = self.modules.get(parent) if parent != unit.name else None
+        for unit in (unit for unit in self.units if unit.host and unit.host.kind == "MODULE"):
+            is_separate = unit.kind == "MODULEPROCEDURE" or "MODULE" in unit.prefixes
+            home = unit.host if is_separate else None
+            while home and unit.name not in home.interfaces:
+                home = home.host
+            if home:
+                interface, home.interfaces[unit.name] = home.interfaces[unit.name], unit
+                if unit.kind == "MODULEPROCEDURE":
+                    unit.kind, unit.arguments = interface.kind, interface.arguments
+                    unit.result, unit.result_type = interface.result, interface.result_type
+                    unit.prefixes = interface.prefixes
+                    unit.declarations[:0] = interface.declarations
+
     def declarations(self, unit: Unit) -> Declarations:
+        unit = unit.main or unit
         if unit not in self._declarations:
             self._declarations[unit] = Declarations(unit)
             if self.options.save_locals and "RECURSIVE" not in unit.prefixes:
@@ -117,6 +142,8 @@ class Project:
             return own
         if name in scope.symbols:
             return scope.symbols[name]
+        if unit.kind == "MODULE" and (entry := self._module_entries.get((unit, name))):
+            return entry
         doubt = None
         for use in scope.uses:
             meaning = self._through(use, scope, name, (*via, unit))
@@ -156,6 +183,7 @@ class Project:
 
     def implicit_symbol(self, unit: Unit, name: str) -> Symbol:
         """The variable that an undeclared name stands for: the host's, if the host uses it too."""
+        unit = unit.main or unit
         if unit.host and any(name in mentioned(s.span) for s in unit.host.statements):
             unit = unit.host
         return self._implicit_symbols.setdefault((unit, name), Symbol(name, unit))

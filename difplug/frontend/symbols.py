@@ -32,8 +32,11 @@ class Symbol:
 
     @property
     def is_dummy(self) -> bool:
-        name = self.name.partition("%")[0]
-        return name in self.unit.arguments or name in self.unit.entry_arguments
+        return self.name.partition("%")[0] in self.unit.dummies
+
+    @property
+    def is_structure(self) -> bool:
+        return bool(self.type and self.type.starts_with(("TYPE(", "CLASS(")))
 
     @property
     def is_shared(self) -> bool:
@@ -68,6 +71,8 @@ class Declarations:
         self.implicit: dict[str, Span] = {}
         self.implicit_none = False
         self.commons: dict[str, list[Symbol]] = {}
+        # Where the members of each block start, in bytes, as far as lowering has worked that out.
+        self.offsets: dict[str, dict[Symbol, int]] = {}
         self.equivalences: list[list[Span]] = []
         self.data: dict[str, list[DataSet]] = {}
         self.namelists: dict[str, list[str]] = {}
@@ -83,10 +88,12 @@ class Declarations:
 
     def _declare_header(self) -> None:
         unit = self.unit
-        for name in (*unit.arguments, *unit.entry_arguments):
+        for name in (*unit.dummies, *unit.results):
             self.symbol(name)
         if unit.result:
             self.symbol(unit.result).type = unit.result_type
+        if unit.is_submodule:
+            self.blanket.add("PRIVATE")
         # A line that gfortran would reject, above the first card, may be a declaration.
         for item in unit.body[:1]:
             self.fault = item.fault if isinstance(item, Statement) else None

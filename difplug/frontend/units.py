@@ -1,7 +1,7 @@
 """Program units: where each begins and ends, and which of its statements declare."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from difplug.errors import DifplugError, Position
 from difplug.frontend.cards import Card
@@ -27,7 +27,7 @@ _DECLARATION = re.compile(
 )
 # Before the first executable statement, gfortran reads this as a declaration.
 _BARE_PARAMETER = re.compile(rf"PARAMETER{NAME}=")
-_ENTRY = re.compile(rf"ENTRY{NAME}\(([\w$,*]*)\)(?:RESULT\(\w+\))?")
+_ENTRY = re.compile(rf"ENTRY({NAME})(?:\(([\w$,*&]*)\))?(?:RESULT\(({NAME})\))?(?:BIND\(.*\))?")
 _CONSTRUCT_NAME = re.compile(rf"{NAME}:(?!:)")
 
 
@@ -41,7 +41,6 @@ class Unit:
     header: Statement | None
     host: "Unit | None"
     arguments: list[str] = field(default_factory=list)
-    entry_arguments: list[str] = field(default_factory=list)
     result: str = ""
     result_type: Span | None = None
     prefixes: list[str] = field(default_factory=list)
@@ -57,6 +56,24 @@ class Unit:
     # Declarations that follow an executable statement: those of a BLOCK.
     inner: set[Statement] = field(default_factory=set)
     first_line: int = 0
+    # Each ENTRY is a unit too. It shares the declarations and the body of its `main`.
+    entries: list["Unit"] = field(default_factory=list)
+    main: "Unit | None" = None
+
+    @property
+    def dummies(self) -> list[str]:
+        """Its arguments, and those of its entries."""
+        return [name for each in (self, *self.entries) for name in each.arguments]
+
+    @property
+    def results(self) -> list[str]:
+        return [each.result for each in (self, *self.entries) if each.result]
+
+    @property
+    def is_submodule(self) -> bool:
+        return self.kind == "MODULE" and bool(
+            self.header and self.header.text.startswith("SUBMODULE(")
+        )
 
     @property
     def statements(self) -> list[Statement]:
@@ -146,8 +163,12 @@ class _Splitter:
     def _execute(self, statement: Statement) -> None:
         unit = self._current(statement)
         unit.body.append(statement)
-        if entry := _ENTRY.fullmatch(statement.text):
-            unit.entry_arguments += re.findall(NAME, entry[1])
+        if found := _ENTRY.fullmatch(statement.text):
+            arguments = [name for name in (found[2] or "").replace("&", "*").split(",") if name]
+            result = (found[3] or found[1]) if unit.result else ""
+            entry = replace(unit, name=found[1], header=statement, arguments=arguments)
+            entry.result, entry.main, entry.entries = result, unit, []
+            unit.entries.append(entry)
         self.executing.add(unit)
 
     def _open_unit(self, statement: Statement) -> bool:
@@ -202,7 +223,7 @@ class _Splitter:
                 unit.generics.setdefault(generic, [])
         elif (found := _TYPE_DEFINITION.fullmatch(text)) and unit not in self.executing:
             self.components = unit.types[found[1] or found[2]] = []
-        elif _DECLARATION.match(text) and not text.startswith("TYPEIS("):
+        elif _DECLARATION.match(text) and not text.startswith(("TYPEIS(", "CLASSIS(")):
             unit.declarations.append(statement)
         else:
             return False
@@ -236,5 +257,6 @@ def _header(statement: Statement, file: SourceFile, host: Unit | None) -> Unit |
                 unit.result_type = Statement(text, None, statement.starts).span
         return unit
     if other := _OTHER_UNIT.fullmatch(statement.text):
-        return Unit(other[1].partition("(")[0], other[2] or "", file, statement, host)
+        kind = "MODULE" if other[1].startswith("SUBMODULE") else other[1]
+        return Unit(kind, other[2] or "", file, statement, host)
     return None

@@ -60,9 +60,9 @@ class Builder:
     def reserve(self, last: Node, *stacks: Vector) -> None:
         self.add(Reserve([self.table.whole(stack.variable) for stack in stacks], last))
 
-    def halt(self, condition: Node, message: str) -> None:
+    def halt(self, condition: Node, message: str, *values: Node) -> None:
         if condition is not self.table.false:
-            self.add(If(condition, [Halt(message)]))
+            self.add(If(condition, [Halt(message, [*values])]))
 
     @contextmanager
     def into(self, steps: list[Step]) -> Iterator[list[Step]]:

@@ -232,6 +232,14 @@ class Table(ABC):
     @abstractmethod
     def partials(self, node: Node) -> tuple[Node, ...]: ...
 
+    def same_access(self, access: Node, variable: Variable) -> Node:
+        """The same kind of access, to another variable."""
+        if access.op == "load":
+            return self.load(variable, access.args)
+        return self._add(
+            access.op, variable.type if access.op == "whole" else INTEGER, access.args, variable
+        )
+
     def loads(self, node: Node) -> tuple[Node, ...]:
         """The nodes under this one that read a variable."""
         if node not in self._loads:
@@ -272,6 +280,10 @@ class Table(ABC):
 
     def substitute(self, roots: Iterable[Node], values: dict[Variable, Node]) -> list[Node]:
         return self.rewrite(roots, lambda load: values.get(load.value))
+
+
+def mapped_bounds(bounds: Bounds, change: Callable[[Node], Node]) -> Bounds:
+    return tuple((change(low), high and change(high)) for low, high in bounds)
 
 
 def cone(

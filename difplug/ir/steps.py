@@ -7,7 +7,7 @@ from typing import NamedTuple
 from difplug.errors import DifplugError
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.nodes import Bounds, Node, Variable, cone
+from difplug.ir.nodes import Bounds, Node, Variable, cone, mapped_bounds
 from difplug.ir.terms import Term
 from difplug.ir.types import Type
 
@@ -103,6 +103,19 @@ class Reserve(Step):
     last: Node
 
 
+class CallSite(NamedTuple):
+    """A routine that has been inlined, and the statement that called it."""
+
+    unit: Unit
+    statement: Statement | None
+
+
+def called_from(error: DifplugError, within: Sequence[CallSite]) -> DifplugError:
+    """The error, followed by the calls that lead to it."""
+    notes = tuple((s.position, f"{u.name} is called here") for u, s in reversed(within) if s)
+    return DifplugError(replace(each, notes=each.notes or notes) for each in error.diagnostics)
+
+
 @dataclass(eq=False)
 class Call(Step):
     """A call that is kept as it is. `changed` lists the arguments that it may assign."""
@@ -114,6 +127,7 @@ class Call(Step):
     result: Node | None
     # The COMMON blocks and modules that it can reach, or None if its source is not known.
     reaches: frozenset[str] | None = None
+    within: tuple[CallSite, ...] = ()
 
 
 @dataclass(eq=False)
@@ -132,6 +146,8 @@ class Procedure:
     # The scalars among those that it always assigns, and whose earlier value it never reads.
     results: set[Variable] = field(default_factory=set)
     origin: Statement | None = None
+    # The routine that it was lowered from, unless it is a derivative.
+    unit: Unit | None = None
 
 
 @dataclass(eq=False)
@@ -153,8 +169,8 @@ class Refusal(Step):
     error: DifplugError
     reads: list[Node] = field(default_factory=list)
     changed: list[Node] = field(default_factory=list)
-    # The routines that it was reached through, outermost first.
-    within: tuple[Unit, ...] = ()
+    # The calls that it was reached through, outermost first.
+    within: tuple[CallSite, ...] = ()
     # It matters only if what it changes is read.
     is_harmless: bool = False
     # It leaves open which steps run after it.
@@ -164,6 +180,8 @@ class Refusal(Step):
 @dataclass(eq=False)
 class Halt(Step):
     message: str
+    # Integers, one for each {} in the message.
+    values: list[Node] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -241,6 +259,8 @@ def operands(step: Step) -> list[Node]:
         case Invoke():
             results = step.procedure.results
             return [n for p, given in step.pairs for n in (given.args if p in results else [given])]
+        case Halt():
+            return step.values
         case Refusal():
             return step.reads
     return []
@@ -287,6 +307,26 @@ def written(steps: Iterable[Step]) -> set[Variable]:
     return {target.value for step in walk(steps) for target in targets(step)}
 
 
+def defined(steps: Iterable[Step]) -> set[Variable]:
+    """What the steps assign or allocate."""
+    steps = list(steps)
+    return written(steps) | {s.array.value for s in walk(steps) if isinstance(s, Allocate)}
+
+
+def named_by(steps: Iterable[Step], others: Iterable[Variable] = ()) -> list[Variable]:
+    """The variables that the steps name, the `others`, and those in the bounds of any of them."""
+    nodes = [node for step in walk(steps) for node in (*operands(step), *targets(step))]
+    nodes += [step.array for step in walk(steps) if isinstance(step, Allocate)]
+    found = dict.fromkeys([*others, *(access.value for access in accesses(nodes))])
+    pending = list(found)
+    while pending:
+        ends = [end for pair in pending.pop().bounds for end in pair if end]
+        new = dict.fromkeys(access.value for access in accesses(ends) if access.value not in found)
+        found |= new
+        pending += new
+    return list(found)
+
+
 def mapped(
     step: Step, value: Callable[[Node], Node], place: Callable[[Node], Node] | None = None
 ) -> Step:
@@ -311,8 +351,7 @@ def mapped(
             first, last, stride = map(value, operands(step))
             return Do(place(step.index), first, last, stride, step.body, origin=step.origin)
         case Allocate():
-            bounds = tuple((value(low), high and value(high)) for low, high in step.bounds)
-            return replace(step, array=place(step.array), bounds=bounds)
+            return replace(step, array=place(step.array), bounds=mapped_bounds(step.bounds, value))
         case Reserve():
             return replace(step, arrays=[*map(place, step.arrays)], last=value(step.last))
         case Call():
@@ -323,6 +362,8 @@ def mapped(
             assigned = step.procedure.assigned
             arguments = [(place if p in assigned else value)(given) for p, given in step.pairs]
             return replace(step, arguments=arguments)
+        case Halt() if step.values:
+            return replace(step, values=[*map(value, step.values)])
         case Refusal():
             reads, changed = [*map(value, step.reads)], [*map(place, step.changed)]
             return replace(step, reads=reads, changed=changed)

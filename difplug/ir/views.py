@@ -8,7 +8,8 @@ from math import prod
 
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.types import Type
+from difplug.ir.steps import variables_in
+from difplug.ir.types import INTEGER, Type
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,33 @@ def over(start: Node, bounds: Bounds) -> View:
         return table.load(variable, [*moved, *start.args[len(moved) :]])
 
     return View(variable.type, bounds, at, start, assignable=variable.values is None)
+
+
+# In the subscripts of a section, these stand for an element's place in each dimension.
+_PLACES = [Variable(f"PLACE{dimension}", INTEGER, home=dimension) for dimension in range(1, 16)]
+
+
+def section(table: Table, view: View) -> Node:
+    """An array whose elements are not contiguous, as an argument."""
+    element = view.nth([table.load(place) for place in _PLACES[: len(view.bounds)]])
+    return table.whole(element.value, element.args)
+
+
+def is_section(argument: Node) -> bool:
+    return not variables_in(argument.args).isdisjoint(_PLACES)
+
+
+def of_section(argument: Node, bounds: Bounds) -> View:
+    table = argument.table
+
+    def at(subscripts: Sequence[Node]) -> Node:
+        places = (s - (low - 1) for s, (low, _) in zip(subscripts, bounds, strict=True))
+        return table.load(
+            argument.value,
+            table.substitute(argument.args, dict(zip(_PLACES, places, strict=False))),
+        )
+
+    return View(argument.type, bounds, at, assignable=argument.value.values is None)
 
 
 def rebased(view: View, lows: Sequence[Node]) -> View:

@@ -34,7 +34,7 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
             "keep it in COMMON or a module",
         )
     values: list[Node | None] = [None] * size
-    cell = scope.lowering.storage.cells.get(variable)
+    cell = scope.lowering.cells.get(variable)
     scope = scope.owner(symbol.unit)
     for source in initialized(scope, symbol):
         place = cell and place_of(scope, source)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
-from difplug.ir.steps import Do, Exit, If, Label, Loop, Refusal, Step, bodies, walk
+from difplug.ir.steps import Do, Exit, If, Label, Loop, Step, bodies, walk
 
 
 def leading_steps(
@@ -11,9 +11,6 @@ def leading_steps(
 ) -> tuple[list[Step], list[Step]]:
     """Those steps, and the ones that may run before it too but in no order that can be told."""
     useful = flow.after([flow.start]) & flow.before([last])
-    if not useful:
-        entries = (s for s in steps if s.origin and s.origin.text.startswith("ENTRY"))
-        useful = flow.after(s for s in entries if isinstance(s, Refusal)) & flow.before([last])
     before, around = _cut(steps, last) or ([], [])
     inside = set(walk(before))
     own = set(walk([last])) if inclusive else {last}

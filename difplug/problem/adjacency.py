@@ -9,7 +9,8 @@ from difplug.frontend.units import Unit
 from difplug.ir.homes import InCommon, InModule, Named
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Step, accesses, operands, walk
-from difplug.lower.names.storage import Place, place_of
+from difplug.lower.names.lessons import Place
+from difplug.lower.names.storage import place_of
 from difplug.problem.request import Request
 from difplug.problem.skeleton import Skeleton
 

@@ -7,7 +7,17 @@ from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.text import Statement
 from difplug.ir.nodes import Variable
-from difplug.ir.steps import Call, Step, variables_in, walk
+from difplug.ir.steps import (
+    Call,
+    CallSite,
+    Invoke,
+    Step,
+    called_from,
+    procedures_in,
+    variables_in,
+    walk,
+)
+from difplug.passes.inlining import not_written_out
 from difplug.passes.propagate import propagated
 from difplug.problem.definitions import Result
 from difplug.problem.skeleton import Model
@@ -20,7 +30,7 @@ def check_calls(sources: Sources, steps: list[Step], changed: set[Variable]) -> 
     """A kept call must see nothing active, and nothing that only the code's own copy has."""
     model = sources.model
     variables = {*sources.positions.slots, *sources.variables}
-    active = variables | active_variables(steps, lambda load: load.value in variables)
+    active = _active(sources, steps)
     hidden = {model.area_of(v): v.name for v in model.symbols if v in changed or v in variables}
     hidden.pop(None, None)
     for call in (step for step in walk(steps) if isinstance(step, Call)):
@@ -32,6 +42,22 @@ def check_calls(sources: Sources, steps: list[Step], changed: set[Variable]) -> 
                 raise _unfollowed(model, call, f"it may use {name}, which is shared")
 
 
+def check_flat(sources: Sources, steps: list[Step]) -> None:
+    """Where all is to be written out, a routine that cannot be is called, if it is passive."""
+    model = sources.model
+    for call in (step for step in walk(steps) if isinstance(step, Invoke)):
+        unit, procedure = call.procedure.unit, call.procedure
+        error = not_written_out(call, procedure in procedures_in(procedure.body))
+        if unit and _active(sources, steps).isdisjoint(variables_in(call.arguments)):
+            model.lessons.refuse(model.project, error, [CallSite(unit, None)])
+        raise error
+
+
+def _active(sources: Sources, steps: list[Step]) -> set[Variable]:
+    variables = {*sources.positions.slots, *sources.variables}
+    return variables | active_variables(steps, lambda load: load.value in variables)
+
+
 def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
     for unit, reason in model.lessons.kept.items():
         if unit.name == call.name:
@@ -40,11 +66,9 @@ def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
     if call.result:
         advice += f", a card such as CRULE,{call.name}(A)=..., or its dimensions if it is an array"
     origin = call.origin
-    return refusal(
-        origin.position_at(max(0, origin.text.find(call.name))) if origin else None,
-        f"{call.name} has neither source nor rule, and {cause}",
-        advice,
-    )
+    position = origin.position_at(max(0, origin.text.find(call.name))) if origin else None
+    error = refusal(position, f"{call.name} has neither source nor rule, and {cause}", advice)
+    return called_from(error, call.within)
 
 
 def check_final(

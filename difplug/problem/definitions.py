@@ -1,6 +1,6 @@
 """The definitions that CFN cards mark, and finding those that a request names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -101,20 +101,6 @@ def _definitions(unit: Unit, faults: Report) -> Iterator[Definition]:
             with faults.collecting():
                 _check_assignment(card, first)
             yield Definition(card, unit, [first] if first else [], is_block=False)
-
-
-def lone_statements(items: Sequence[Statement | Card]) -> set[Statement]:
-    """The statements that are each a whole definition."""
-    lone: set[Statement] = set()
-    first, is_open = None, False
-    for item in items:
-        if isinstance(item, Card) and item.keyword.startswith("FN"):
-            lone -= {first} if item.keyword == "FNEND" else set()
-            first, is_open = None, item.keyword == "FN"
-        elif isinstance(item, Statement) and is_open and item.text != "CONTINUE":
-            lone.add(first := item)
-            is_open = False
-    return lone
 
 
 def _check_assignment(card: DefinitionCard, statement: Statement | None) -> None:

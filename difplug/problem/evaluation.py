@@ -29,7 +29,7 @@ def evaluation(
     """The steps of one definition, and a function for each of the results that are wanted of it."""
     model, definition = sources.model, results[0].definition
     jumps_into(definition)
-    body = model.body(model.scope, definition.items)
+    body = model.steps(definition.items)
     _refuse(model, [step for step in body[:1] if isinstance(step, Refusal) and step.derails])
     is_plain = all(isinstance(step, Assign | Label) for step in body)
     outputs = [Output(model, result) for result in results]
@@ -41,6 +41,7 @@ def evaluation(
     inputs = Inputs(sources, definition, wanted, written(body), is_lenient=card.keyword == "PAT")
     if holds:
         body = propagated([*holds, *body])
+    model.keep_in_sight(body, [v for v in written(body) if inputs.is_saved(v)])
     body = without_first_calls(inputs, body, wanted)
     prelude = Prelude(inputs, card, holds, Liveness(body, wanted).at_start & read(body))
     above = prelude.steps(written(body))
@@ -52,13 +53,15 @@ def evaluation(
     if (read(steps) & changed) - written(steps):
         # What is assigned only where nothing needs it is an input after all.
         steps = inputs.bound(steps)
+    if not model.keeps_calls:
+        checks.check_flat(sources, steps)
     user_rules.check_reach(model, steps, {*changed, *sources.variables})
     if any(isinstance(step, Call) for step in walk(steps)):
         changed |= written(prelude.above) if prelude.is_called else set()
         checks.check_calls(sources, steps, changed)
 
     renaming = Renaming(steps)
-    steps, changed = renaming.steps, written(renaming.steps)
+    unrenamed, steps, changed = steps, renaming.steps, written(renaming.steps)
     for output in outputs:
         output.locate(renaming, changed)
     holders = list(dict.fromkeys(v for output in outputs for v in output.holders.values()))
@@ -68,8 +71,16 @@ def evaluation(
     exposed = unsure & read(steps)
     if not exposed.isdisjoint(holders):
         exposed = Liveness(steps, (), lambda step: True).at_start
-    steps = Exposure(inputs, renaming, card).covered(steps, exposed)
+    exposure = Exposure(inputs, renaming, card)
+    try:
+        steps = exposure.covered(steps, exposed)
+    except DifplugError:
+        model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in exposed if v.is_private))
+        raise
+    unsized = (v for v, view in exposure.copied.items() if None in view.extents)
+    model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in (*exposure.checked, *unsized)))
     passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
+    model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in holders if v in unsure))
     steps, flags = with_flags(steps, [v for v in holders if v in unsure and v not in passed])
     return steps, [output.function(flags, is_plain and not above) for output in outputs]
 

@@ -10,9 +10,8 @@ from difplug.frontend.units import Unit
 from difplug.ir.folding import FoldingTable
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Step
-from difplug.lower.lowering import Lessons
 from difplug.lower.names.kinds import real_kinds
-from difplug.lower.names.storage import StartAgainError
+from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.writers import Writers
 from difplug.problem.adjacency import target_among_inputs
 from difplug.problem.cards import check_within, read_request
@@ -38,10 +37,10 @@ class Group:
             with self.faults.collecting():
                 self.requests.append(read_request(self.skeleton, card, catalogue))
 
-    def program(self, unroll: bool) -> Program:
+    def program(self, unroll: bool, keeps_calls: bool = False) -> Program:
         while True:
             try:
-                self._program = _Attempt(self, unroll).program()
+                self._program = _Attempt(self, unroll, keeps_calls).program()
                 return self._program
             except StartAgainError:
                 continue
@@ -51,7 +50,8 @@ class Group:
 
 
 class _Attempt:
-    def __init__(self, group: Group, unroll: bool) -> None:
+    def __init__(self, group: Group, unroll: bool, keeps_calls: bool) -> None:
+        self.keeps_calls = keeps_calls
         self.group = group
         self.unroll = unroll
         self.models: dict[Unit, Model] = {}
@@ -61,7 +61,9 @@ class _Attempt:
 
     def _model(self, unit: Unit) -> Model:
         if unit not in self.models:
-            self.models[unit] = Model(self.group.skeleton, unit, self.group.lessons)
+            self.models[unit] = Model(
+                self.group.skeleton, unit, self.group.lessons, self.keeps_calls
+            )
         return self.models[unit]
 
     def program(self) -> Program:

@@ -41,6 +41,12 @@ class Inputs:
                 return self.sources.missing(variable, error)
             return error
 
+    def is_saved(self, variable: Variable) -> bool:
+        """Whether it is a routine's own, and kept between its calls."""
+        model = self.sources.model
+        symbol = model.symbols.get(variable)
+        return bool(symbol and model.area_of(variable) is None and model.scope.is_static(symbol))
+
     def _shape(self, variable: Variable) -> View | DifplugError:
         try:
             return self.sources.shape_of(variable)
@@ -80,7 +86,11 @@ class Inputs:
             return view.at(access.args) if access.op == "load" or not view.bounds else None
 
         steps = with_accesses(expanded(steps, lambda step: [step] * is_needed(step)), reached)
-        return expanded(steps, lambda step: [_growing_if_unsized(step, changed)])
+        steps = expanded(steps, lambda step: [_growing_if_unsized(step, changed)])
+        growing = (s for s in walk(steps) if isinstance(s, Allocate) and not s.bounds[-1][1])
+        converted = (v for v, view in views.items() if view.bounds and not view.start)
+        self.sources.model.keep_in_sight(steps, [*converted, *(s.array.value for s in growing)])
+        return steps
 
     def _passing_on(self, step: Step) -> list[Step]:
         """An array of unknown size cannot be copied, so a kept call gets the array itself."""

@@ -67,7 +67,7 @@ class Output:
         twins = {s: v for s, v in renaming.twins.get(self.variable, {}).items() if v in changed}
         if not renaming.is_split(self.variable):
             self.holders = {self.element: twins[()]} if twins else {}
-        elif self.is_one or self.variable in self.model.storage.cells:
+        elif self.is_one or self.variable in self.model.cells:
             ranges = (range(low.value, high.value + 1) for low, high in self.view.bounds if high)
             elements = [self.element] if self.is_one else product(*ranges)
             self.holders = {e: twins[at] for e in elements if (at := self._place(e)) in twins}

@@ -6,13 +6,14 @@ from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
 from difplug.ir.homes import InCommon, InModule
 from difplug.ir.nodes import Variable
-from difplug.lower.names.storage import Place, place_of
+from difplug.lower.names.lessons import Place
+from difplug.lower.names.storage import place_of
 from difplug.problem.skeleton import Model
 
 
 def storage_of(model: Model, variable: Variable, symbol: Symbol, own: Symbol | None) -> Variable:
     """`own` is the skeleton's symbol of the same name, if it has one."""
-    cell = model.storage.cells.get(variable)
+    cell = model.cells.get(variable)
     if cell and isinstance(cell.area, str):
         return _in_common(model, variable, symbol, own, cell, cell.area)
     module = symbol.unit

@@ -1,22 +1,29 @@
 """The routine that holds a request: the names that it can give a value."""
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from difplug.analysis.flow import Flow
 from difplug.errors import DifplugError
 from difplug.frontend import effects
+from difplug.frontend.cards import Card
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
-from difplug.frontend.text import Span
+from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.steps import accesses
+from difplug.ir.steps import Invoke, Mark, Step, accesses, variables_in, walk
 from difplug.ir.types import INTEGER, Type, promoted
 from difplug.ir.views import View
-from difplug.lower.lowering import Lessons, Lowering
+from difplug.lower.lowering import Lowering
+from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
+from difplug.passes.inlining import Inliner
+from difplug.passes.jumps import tidy
+from difplug.passes.propagate import TooLargeError, propagated
 
 
 class Skeleton(Lowering):
@@ -106,11 +113,61 @@ class _SkeletonScope(Scope):
 class Model(Lowering):
     """The routine that holds a definition. Bare definitions borrow the skeleton's declarations."""
 
-    def __init__(self, skeleton: Skeleton, unit: Unit, lessons: Lessons) -> None:
+    def __init__(
+        self, skeleton: Skeleton, unit: Unit, lessons: Lessons, keeps_calls: bool = False
+    ) -> None:
         super().__init__(skeleton.writers, skeleton.table, unit, lessons)
         self.skeleton = skeleton
         # A main program, or the request's own routine, is not run from its start.
         self.is_called = unit.kind != "PROGRAM" and unit is not skeleton.unit
+
+        self.keeps_calls = keeps_calls
+        self._inliner = Inliner(
+            self.table, keeps_calls, lambda v: self._symbol_of(v) in lessons.in_sight
+        )
+        self._inliner.allocations = self.entry
+
+    def _symbol_of(self, variable: Variable) -> Symbol | None:
+        return self.symbols.get(self._inliner.copies.get(variable, variable))
+
+    def steps(self, items: Sequence[Statement | Card], entry: Unit | None = None) -> list[Step]:
+        """The items lowered, with their calls inlined as far as that is called for."""
+        known = len(self._inliner.copies)
+        steps = self._inliner.inlined(self.body(self.scope, items, entry))
+        for copy in list(self._inliner.copies)[known:]:
+            if symbol := self._symbol_of(copy):
+                self.symbols[copy] = symbol
+        return steps
+
+    def keep_in_sight(self, steps: list[Step], variables: Iterable[Variable]) -> None:
+        """Start again, with every call that takes one of these inlined, if there is such a call."""
+        calls = [step for step in walk(steps) if isinstance(step, Invoke)]
+        passed = variables_in([argument for call in calls for argument in call.arguments])
+        symbols = {self.symbols[v] for v in passed.intersection(variables) if v in self.symbols}
+        if not symbols <= self.lessons.in_sight:
+            self.lessons.in_sight |= symbols
+            raise StartAgainError
+
+    @cached_property
+    def whole(self) -> list[Step]:
+        """The whole routine, with a Mark for each card."""
+        each = [self.steps(self.unit.body, entry) for entry in (self.unit, *self.unit.entries)]
+        return max(each, key=lambda steps: sum(isinstance(s, Mark) for s in walk(tidy(steps))))
+
+    @cached_property
+    def unrolled(self) -> list[Step]:
+        try:
+            return propagated(self.whole, unroll=True)
+        except TooLargeError:
+            return propagated(self.whole)
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow(self.whole)
+
+    @cached_property
+    def marks(self) -> dict[object, Step]:
+        return {step.card: step for step in walk(self.whole) if isinstance(step, Mark)}
 
     def _lender(self, symbol: Symbol) -> Symbol | None:
         is_bare = symbol.unit is self.unit and not self.unit.header

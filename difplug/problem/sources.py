@@ -165,7 +165,7 @@ class Sources:
         if model.area_of(variable) is not None and not overrules and own is not symbol:
             return self._as_variable(variable, shared.storage_of(model, variable, symbol, own))
         hosts = [scope.unit for scope in model.project.scopes(model.unit)]
-        cell = model.storage.cells.get(variable)
+        cell = model.cells.get(variable)
         if cell and cell != place_of(model.scope, symbol) and isinstance(cell.area, str):
             return self._as_variable(variable, shared.storage_of(model, variable, symbol, None))
         is_whole = not cell or cell == place_of(model.scope, symbol)

@@ -179,7 +179,7 @@ def variable_of(model: Model, slot: Slot) -> Variable | None:
     start = model.scope.view_of(slot.symbol).start
     if start is None:
         return None
-    cell = model.storage.cells.get(start.value)
+    cell = model.cells.get(start.value)
     if cell and (
         cell != place_of(model.scope, slot.symbol) or len(start.args) != len(slot.symbol.dimensions)
     ):

@@ -11,8 +11,9 @@ from difplug.frontend.syntax import Syntax, parse
 from difplug.ir.folding import FoldingTable
 from difplug.ir.nodes import Node
 from difplug.ir.types import DOUBLE
-from difplug.lower.expressions.intrinsics import is_intrinsic
-from difplug.lower.lowering import Lessons, Lowering
+from difplug.lower.lowering import Lowering
+from difplug.lower.names.intrinsic_names import is_intrinsic
+from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.writers import Writers
 from difplug.options import Options
 

@@ -10,7 +10,7 @@ import pytest
 from support.engines import ENGINES, Formulas
 
 from difplug.ir.rules import INTRINSICS, ROWS
-from difplug.lower.expressions import intrinsics
+from difplug.lower.names import intrinsic_names
 
 POINT = (0.03125, -0.015625)
 # Single precision has this much less of it than the oracle's tolerance is made for.
@@ -70,9 +70,9 @@ def cases():
             yield f"{row.op}-negative", formula(row, row.op, "double", (-samples[0], samples[1]))
     real, single, whole = (operand("n", 0, 1.7, kind) for kind in ("double", "single", "integer"))
     arguments = {"FLOAT": whole, "DFLOAT": whole, "IFIX": single}
-    for name in intrinsics._CONVERSIONS:
+    for name in intrinsic_names.CONVERSIONS:
         yield name, f"{name}({arguments.get(name, real)})*(1+X(1)*X(2))"
-    for name in intrinsics._CONVERTING:
+    for name in intrinsic_names.CONVERTING:
         args = f"{whole},3,5" if name.endswith("0") else f"{single},0.5,2.5"
         yield name, f"{name}({args})*(1+X(1)*X(2))"
     yield "DPROD", f"DPROD({single},REAL(X(2)))"
@@ -149,4 +149,4 @@ def test_the_manual_lists_the_table():
     singular = manual.partition("## Singular points")[2]
     assert all(row.op in singular for row in INTRINSICS.values() if row.singular)
     words = set(re.findall(r"\w+", manual))
-    assert not intrinsics._NAMES - intrinsics._UNSUPPORTED - words
+    assert not intrinsic_names._NAMES - intrinsic_names.UNSUPPORTED - words

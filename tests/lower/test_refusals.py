@@ -80,7 +80,6 @@ BAD = {
     ),
     "jump-out": model("CFN,F; F=X(1); IF (F.GT.0) GO TO 5 !HERE; CFNEND; F=1; 5 F=2*F"),
     "jump-in": model("F=1; IF (X(1).GT.0) GO TO 5 !EITHER; CFN,F; F=X(2); 5 F=F*F !EITHER; CFNEND"),
-    "entry": model("CFN,F; F=X(1); ENTRY AGAIN(X,F) !HERE; F=F*X(2); CFNEND"),
     "recursion": model(
         "CFN,F; F=POWER(X(1),3) !EITHER; CFNEND",
         f"""RECURSIVE FUNCTION POWER(T,K) RESULT(R) !EITHER

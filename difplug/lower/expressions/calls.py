@@ -1,4 +1,4 @@
-"""Calls. One with source is inlined, one with a rule becomes a row, and any other is kept."""
+"""Calls. One with source is invoked, one with a rule becomes a row, and any other is kept."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,9 @@ from difplug.ir.steps import Call, Halt, variables_in
 from difplug.ir.types import Type
 from difplug.ir.views import Value, View
 from difplug.lower.expressions import arrays, intrinsics, user_rules
+from difplug.lower.names.intrinsic_names import is_intrinsic
 from difplug.lower.names.scope import Scope, unseen
+from difplug.lower.procedures import invoke
 
 
 def designated(scope: Scope, syntax: Syntax, keep: arrays.Keep = lambda node: node) -> View | None:
@@ -41,13 +43,13 @@ def function_value(scope: Scope, call: Syntax) -> Value:
     meaning = scope.project.lookup(home.unit, name)
     in_doubt = isinstance(meaning, Unseen) and not meaning.certain
     call = call.made("apply", name, *call.parts)
-    if (in_doubt or (symbol and not external)) and intrinsics.is_intrinsic(name):
+    if (in_doubt or (symbol and not external)) and is_intrinsic(name):
         return intrinsics.intrinsic_value(scope, call, lambda part: designated(scope, part))
     unit = _source(scope, home, call)
     if name in scope.project.rules or scope.lowering.in_rule:
         return user_rules.value(scope, call, _result_type(home, symbol, unit, call), unit)
     if unit and not _is_kept(scope, unit):
-        return _inlined_function(scope, home, call, unit, symbol)
+        return _invoked_function(scope, home, call, unit, symbol)
     result = scope.code.scalar(name, type=_result_type(home, symbol, unit, call))
     _keep(scope, call, unit, result)
     return result
@@ -61,10 +63,11 @@ def call_subroutine(scope: Scope, call: Syntax, way: Node | None) -> None:
         actuals = [argument(scope, part) for part in call.parts]
         arrays_given = [a for a in actuals if isinstance(a, View) and a.bounds]
         if "ELEMENTAL" not in unit.prefixes or not arrays_given:
-            _inline(scope, home, call, unit, actuals, way)
+            invoke(scope, home, call, unit, _by_dummy(call, unit, actuals), way)
             return
         with views.each_place(scope.code, arrays_given[0].extents) as places:
-            _inline(scope, home, call, unit, [_element(actual, places) for actual in actuals])
+            elements = [_element(actual, places) for actual in actuals]
+            invoke(scope, home, call, unit, _by_dummy(call, unit, elements))
     elif call.text in ("EXIT", "ABORT") and not unit:
         scope.code.add(Halt(f"the model calls {call.text} in {scope.unit.title}"))
     elif call.text != "FLUSH":
@@ -80,16 +83,14 @@ def _element(actual: View | Syntax, places: Sequence[Node]) -> View | Syntax:
 
 def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
     """The scope and the name that a dummy procedure was passed under."""
-    symbol = scope.project.lookup(scope.unit, call.text)
-    unit = symbol.unit if isinstance(symbol, Symbol) else scope.unit
-    if call.text in (passed := scope.owner(unit).passed_names):
-        return _procedure(*passed[call.text])
-    if call.text in unit.arguments and call.text not in scope.project.rules:
+    home, name = scope.procedure(call.text)
+    symbol = home.project.lookup(home.unit, name)
+    if isinstance(symbol, Symbol) and symbol.is_dummy and name not in scope.project.rules:
         raise call.error(
-            f"{call.text} is an argument of {unit.name}, so difplug cannot tell what is called",
-            f"call the routine by its own name, or declare the dimensions of {call.text}",
+            f"{name} is an argument of {symbol.unit.name}, so difplug cannot tell what is called",
+            f"call the routine by its own name, or declare the dimensions of {name}",
         )
-    return scope, call
+    return home, call.made(call.kind, name, *call.parts)
 
 
 def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
@@ -99,6 +100,8 @@ def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
         meaning = _specific(scope, call, meaning)
     if isinstance(meaning, Unit) and meaning in project.implemented:
         return meaning
+    if isinstance(meaning, Symbol) and (own := _own_entry(meaning.unit, call.text)):
+        return own
     found = project.externals.get(meaning.name if isinstance(meaning, Unit) else call.text, [])
     if isinstance(meaning, Unseen):
         raise unseen(call, meaning)
@@ -108,6 +111,10 @@ def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
             "give only the file that is linked",
         )
     return found[0] if found else None
+
+
+def _own_entry(unit: Unit, name: str) -> Unit | None:
+    return next((each for each in (unit, *unit.entries) if each.name == name), None)
 
 
 def _specific(scope: Scope, call: Syntax, generic: Generic) -> Unit:
@@ -134,8 +141,7 @@ def _fits(scope: Scope, dummy: Symbol, actual: View | Syntax | None) -> bool:
 
 
 def _structure_type(symbol: Symbol) -> str:
-    is_structure = symbol.type and symbol.type.starts_with(("TYPE(", "CLASS("))
-    return symbol.type.text.partition("(")[2] if symbol.type and is_structure else ""
+    return symbol.type.text.partition("(")[2] if symbol.type and symbol.is_structure else ""
 
 
 def _is_kept(scope: Scope, unit: Unit) -> bool:
@@ -165,7 +171,9 @@ def _statement_function(scope: Scope, call: Syntax, home: Scope, head: Syntax, b
         raise call.error(f"{call.text} takes {len(head.parts)} argument(s)", "correct the call")
     if head in scope.lowering.expanding:
         raise call.error(f"the statement function {call.text} uses itself", "correct it")
-    _count(scope, call, 4 + len(head.parts))
+    scope.lowering.expansions += 4 + len(head.parts)
+    if scope.lowering.expansions > limits.INLINED_STEPS:
+        raise call.error("the calls are too many or too deep to write out", "make this a FUNCTION")
     types = [home.view(name).type for name in (head.made("name", head.text), *head.parts)]
     dummies = {
         dummy.text: views.of_node(_held(scope, scope.scalar(part).to(type)))
@@ -177,14 +185,6 @@ def _statement_function(scope: Scope, call: Syntax, home: Scope, head: Syntax, b
             return home.scalar(home.parse(body)).to(types[0])
     finally:
         scope.lowering.expanding.remove(head)
-
-
-def _count(scope: Scope, call: Syntax, statements: int) -> None:
-    scope.lowering.inlined += statements
-    if scope.lowering.inlined > limits.INLINED_STATEMENTS or len(scope.callers) > limits.CALL_DEPTH:
-        raise call.error(
-            "the calls are too many or too deep to write out", "give this routine a CRULE card"
-        )
 
 
 def _held(scope: Scope, node: Node) -> Node:
@@ -201,15 +201,14 @@ def argument(scope: Scope, syntax: Syntax) -> View | Syntax:
         return syntax
     if syntax.kind == "name" and syntax.text not in scope.overrides:
         symbol = scope.symbol(syntax.text)
-        if (
-            isinstance(scope.project.lookup(scope.unit, syntax.text), Unit)
-            or syntax.text in scope.passed_names
-        ):
+        is_routine = isinstance(scope.project.lookup(scope.unit, syntax.text), Unit)
+        if is_routine or scope.procedure(syntax.text) != (scope, syntax.text):
             return syntax
+        is_optional = symbol and "OPTIONAL" in symbol.attributes
+        if symbol and is_optional and scope.owner(symbol.unit).is_present(symbol) is False:
+            return syntax.made("missing", "")
         if symbol and symbol.attributes & {"EXTERNAL", "INTRINSIC"}:
             return syntax
-        if symbol and scope.owner(symbol.unit).actuals.get(symbol, True) is None:
-            return syntax.made("missing", "")
         if symbol and _structure_type(symbol) and not symbol.dimensions:
             return syntax
     if view := designated(scope, syntax, lambda node: _held(scope, node)):
@@ -233,7 +232,7 @@ def _by_dummy(
     }
 
 
-def _inlined_function(
+def _invoked_function(
     scope: Scope, home: Scope, call: Syntax, unit: Unit, symbol: Symbol | None
 ) -> Value:
     if not unit.result:
@@ -241,8 +240,8 @@ def _inlined_function(
     actuals = [argument(scope, part) for part in call.parts]
 
     def result(arguments: Sequence[View | Syntax]) -> View:
-        callee = _inline(scope, home, call, unit, arguments)
-        view = callee.view_of(scope.project.declarations(unit).symbols[unit.result])
+        view = invoke(scope, home, call, unit, _by_dummy(call, unit, arguments))
+        assert view
         if symbol and (expected := _result_type(home, symbol, unit, call)) != view.type:
             raise call.error(
                 f"{unit.name} is {expected} here, but {view.type} at {unit.position}",
@@ -259,46 +258,11 @@ def _inlined_function(
     return view if view.bounds else view.at(())
 
 
-def _inline(
-    scope: Scope,
-    home: Scope,
-    call: Syntax,
-    unit: Unit,
-    actuals: Sequence[View | Syntax],
-    way: Node | None = None,
-) -> Scope:
-    lowering = scope.lowering
-    if unit in scope.callers or unit is lowering.unit:
-        raise call.error(f"{unit.name} calls itself", "write the recursion as a loop")
-    _count(scope, call, len(unit.body))
-    callee = Scope(
-        lowering, unit, home.owner(unit.host) if unit.host else None, (*scope.callers, unit)
-    )
-    bound, symbols = _by_dummy(call, unit, actuals), scope.project.declarations(unit).symbols
-    callee.way_out = way
-    for dummy in (dummy for dummy in unit.arguments if dummy != "*"):
-        actual = bound.get(dummy)
-        is_reset = symbols[dummy].attributes & {"VALUE", "INTENT(OUT)"}
-        if isinstance(actual, Syntax) and is_reset and _structure_type(symbols[dummy]):
-            raise actual.error(
-                "difplug cannot copy or reset a whole structure", "give it INTENT(INOUT)"
-            )
-        if isinstance(actual, Syntax):
-            callee.passed_names[dummy] = (scope, actual)
-        elif actual or "OPTIONAL" in symbols[dummy].attributes:
-            callee.actuals[symbols[dummy]] = actual
-        else:
-            raise call.error(f"the argument {dummy} of {unit.name} is missing", "correct the call")
-    body = lowering.body(callee, unit.body)
-    if unit.result:
-        callee.view_of(symbols[unit.result])
-    scope.code.add(*callee.entry, *body)
-    return callee
-
-
 def _keep(scope: Scope, call: Syntax, unit: Unit | None, result: Node | None) -> None:
     """A function is taken to leave its arguments alone, unless its source says otherwise."""
     arguments, changed = [], []
+    # If it was to be followed and could not be, that is the cause of whatever fails here.
+    cause = scope.lowering.lessons.kept.get(unit) if unit else None
     for place, part in enumerate(call.parts):
         actual = argument(scope, part)
         if (
@@ -306,12 +270,14 @@ def _keep(scope: Scope, call: Syntax, unit: Unit | None, result: Node | None) ->
             or part.kind == "keyword"
             or (actual.bounds and (unit and unit.host))
         ):
-            raise part.error(
+            raise cause or part.error(
                 f"difplug cannot pass this argument on to {call.text}",
                 "move the call out of the definition",
             )
         if actual.bounds and not actual.start:
-            raise part.error("difplug cannot pass this section on", "copy it to an array first")
+            raise cause or part.error(
+                "difplug cannot pass this section on", "copy it to an array first"
+            )
         arguments.append(actual.start or actual.at(()))
         dummy = unit.arguments[place] if unit and place < len(unit.arguments) else None
         assigns = scope.lowering.writers.of(unit, dummy) if unit and dummy else not result

@@ -10,58 +10,20 @@ from difplug.ir.nodes import Node
 from difplug.ir.rules import INTRINSICS
 from difplug.ir.types import DOUBLE, FORMATS, INTEGER, REAL, Type, promoted
 from difplug.ir.views import Value, View
-from difplug.lower.expressions.reductions import ARRAY_FUNCTIONS, array_function
+from difplug.lower.expressions.reductions import array_function
 from difplug.lower.names import kinds
+from difplug.lower.names.intrinsic_names import (
+    ARRAY_FUNCTIONS,
+    CONVERSIONS,
+    CONVERTING,
+    KEYWORDS,
+    OF_A_TYPE,
+    UNSUPPORTED,
+    WITH_KIND,
+)
 from difplug.lower.names.scope import Scope
 
 _BASES = {"r": ("REAL",), "i": ("INTEGER",), "n": ("REAL", "INTEGER"), "l": ("LOGICAL",)}
-_CONVERSIONS = {
-    **dict.fromkeys(("REAL", "FLOAT", "SNGL"), REAL),
-    **dict.fromkeys(("DBLE", "DFLOAT"), DOUBLE),
-    **dict.fromkeys(("INT", "IFIX", "IDINT"), INTEGER),
-}
-_CONVERTING = {"AMAX0": REAL, "AMIN0": REAL, "MAX1": INTEGER, "MIN1": INTEGER}
-_WITH_KIND = {*_CONVERSIONS, "AINT", "ANINT", "NINT", "FLOOR", "CEILING"}
-_KEYWORDS = {
-    "ATAN2": "Y X",
-    "ATAN": "Y X",
-    "MOD": "A P",
-    "MODULO": "A P",
-    "SIGN": "A B",
-    "DIM": "X Y",
-    "MERGE": "TSOURCE FSOURCE MASK",
-    "SELECTED_REAL_KIND": "P R",
-    **dict.fromkeys(("SIZE", "LBOUND", "UBOUND"), "ARRAY DIM"),
-    **dict.fromkeys(_WITH_KIND, "A KIND"),
-    **ARRAY_FUNCTIONS,
-}
-_OF_A_TYPE = {
-    "KIND",
-    "EPSILON",
-    "HUGE",
-    "TINY",
-    "DIGITS",
-    "PRECISION",
-    "RANGE",
-    "RADIX",
-    "MAXEXPONENT",
-    "MINEXPONENT",
-}
-_UNSUPPORTED_NAMES = """
-    CMPLX DCMPLX COMPLEX AIMAG DIMAG IMAG DREAL CONJG DCONJG CABS CDABS ZABS CSQRT CDSQRT ZSQRT
-    CEXP CDEXP ZEXP CLOG CDLOG ZLOG CSIN CDSIN CCOS CDCOS CHAR ACHAR ICHAR IACHAR INDEX LEN LEN_TRIM
-    TRIM ADJUSTL ADJUSTR REPEAT SCAN VERIFY LGE LGT LLE LLT TRANSFER PACK UNPACK CSHIFT EOSHIFT
-    FINDLOC SHAPE ASSOCIATED ALLOCATED NOT IBITS IBSET IBCLR ISHFTC BIT_SIZE AND OR XOR LSHIFT
-    RSHIFT RAND RAN IRAND SECOND ETIME DTIME SECNDS TIME LOGICAL ASIND ACOSD ATAND ATAN2D DASIND
-    DACOSD DATAND DATAN2D LOC SIZEOF
-"""
-_UNSUPPORTED = frozenset(_UNSUPPORTED_NAMES.split())
-_NAMES = {*INTRINSICS, *_CONVERSIONS, *_CONVERTING, *_KEYWORDS, *_OF_A_TYPE, *_UNSUPPORTED}
-_NAMES |= {"DPROD", "PRESENT", "SELECTED_INT_KIND"}
-
-
-def is_intrinsic(name: str) -> bool:
-    return name in _NAMES
 
 
 def check_operands(at: Syntax, letters: str, operands: Sequence[Value]) -> None:
@@ -83,7 +45,7 @@ def intrinsic_value(
     scope: Scope, call: Syntax, designated: Callable[[Syntax], View | None]
 ) -> Value:
     name = call.text
-    if name in _UNSUPPORTED:
+    if name in UNSUPPORTED:
         raise call.error(f"the intrinsic {name} is not supported", "move it out of the definition")
     given = _in_order(call)
     first = given[0] if given else None
@@ -106,12 +68,12 @@ def intrinsic_value(
         return scope.table.integer(next(fitting, -1))
     if name == "PRESENT":
         return _present(scope, first)
-    if name in _OF_A_TYPE:
+    if name in OF_A_TYPE:
         with scope.code.into([]):
             return _of_type(scope, call, (designated(first) or scope.value(first)).type)
     if name in ("SIZE", "LBOUND", "UBOUND"):
         return _of_shape(scope, call, designated(first) or scope.value(first), [*given, None][1])
-    kind = given.pop() if name in _WITH_KIND and len(given) == 2 else None
+    kind = given.pop() if name in WITH_KIND and len(given) == 2 else None
     values = [scope.value(part) if part else None for part in given]
     if name in ARRAY_FUNCTIONS:
         return array_function(scope, call, values)
@@ -122,7 +84,7 @@ def intrinsic_value(
 
 def _in_order(call: Syntax) -> list[Syntax | None]:
     given: list[Syntax | None] = [part for part in call.parts if part.kind != "keyword"]
-    keywords = _KEYWORDS.get(call.text, "").split()
+    keywords = KEYWORDS.get(call.text, "").split()
     for part in call.parts[len(given) :]:
         if part.kind != "keyword" or (part.text not in keywords and len(call.parts) > 1):
             raise part.error(
@@ -144,22 +106,22 @@ def _elemental(
             raise call.error(f"gfortran has no kind {kind}", "use one of its kinds")
         return Type(type.base, kind or type.kind)
 
-    if name in _CONVERSIONS:
+    if name in CONVERSIONS:
         check_operands(call, "n", operands)
-        return lambda a: table.convert(a, of_kind(table.kinds.default(_CONVERSIONS[name])))
+        return lambda a: table.convert(a, of_kind(table.kinds.default(CONVERSIONS[name])))
     if name == "DPROD":
         check_operands(call, "rr", operands)
         return lambda a, b: table.apply("mul", a.to(table.kinds.double), b.to(table.kinds.double))
     if name == "MERGE":
         check_operands(call, "laa", [*operands[2:], *operands[:2]])
         return lambda a, b, mask: table.apply("select", mask, a, b)
-    if name in _CONVERTING:
+    if name in CONVERTING:
         name = "MAX" if "MAX" in name else "MIN"
     row = INTRINSICS["ATAN2" if name == "ATAN" and len(operands) == 2 else name]
     if row.op in ("MAX", "MIN"):
         check_operands(call, "n" * max(2, len(operands)), operands)
         # gfortran gives a specific name its own type, whatever the arguments are.
-        specific = {"AMAX1": REAL, "AMIN1": REAL, "DMAX1": DOUBLE, "DMIN1": DOUBLE, **_CONVERTING}
+        specific = {"AMAX1": REAL, "AMIN1": REAL, "DMAX1": DOUBLE, "DMIN1": DOUBLE, **CONVERTING}
         type = specific.get(call.text) or reduce(promoted, (each.type for each in operands))
         type = table.kinds.default(type) if call.text in specific else type
         return lambda *nodes: reduce(partial(table.apply, row.op), nodes).to(type)
@@ -173,15 +135,13 @@ def _elemental(
 
 def _present(scope: Scope, argument: Syntax) -> Node:
     symbol = scope.symbol(argument.text)
-    actuals = scope.owner(symbol.unit).actuals if symbol else {}
-    if symbol and symbol.name in scope.owner(symbol.unit).passed_names:
-        return scope.table.true
-    if symbol not in actuals:
+    is_present = scope.owner(symbol.unit).is_present(symbol) if symbol else None
+    if is_present is None:
         raise argument.error(
             f"difplug cannot tell whether {argument.text} is present",
             "test it outside the definition",
         )
-    return scope.table.false if symbol and actuals[symbol] is None else scope.table.true
+    return scope.table.true if is_present else scope.table.false
 
 
 def _precision(kind: int) -> int:

@@ -9,19 +9,9 @@ from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
 from difplug.ir.types import FORMATS, INTEGER, Number, Type, promoted
 from difplug.ir.views import Value, View
+from difplug.lower.names.intrinsic_names import ARRAY_FUNCTIONS
 from difplug.lower.names.scope import Scope
 
-# The keywords of the arguments of each.
-ARRAY_FUNCTIONS = {
-    **dict.fromkeys(("SUM", "PRODUCT", "MAXVAL", "MINVAL", "MAXLOC", "MINLOC"), "ARRAY DIM MASK"),
-    **dict.fromkeys(("COUNT", "ANY", "ALL"), "MASK DIM"),
-    "NORM2": "X DIM",
-    "DOT_PRODUCT": "VECTOR_A VECTOR_B",
-    "MATMUL": "MATRIX_A MATRIX_B",
-    "TRANSPOSE": "MATRIX",
-    "RESHAPE": "SOURCE SHAPE",
-    "SPREAD": "SOURCE DIM NCOPIES",
-}
 _OPERATIONS = {
     "SUM": "add",
     "COUNT": "add",

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 from difplug.errors import refusal
 from difplug.frontend import effects
@@ -14,10 +13,7 @@ from difplug.ir.rules import Row
 from difplug.ir.steps import Step, operands, variables_in, walk
 from difplug.ir.types import Type
 from difplug.ir.views import Value
-from difplug.lower.names.scope import Scope
-
-if TYPE_CHECKING:
-    from difplug.lower.lowering import Lowering
+from difplug.lower.names.scope import Context, Scope
 
 
 def value(scope: Scope, call: Syntax, type: Type, source: Unit | None) -> Value:
@@ -67,7 +63,7 @@ def _reach(scope: Scope, source: Unit) -> frozenset[str]:
     return frozenset(blocks | {s.unit.name for s in symbols if s.unit.kind == "MODULE"})
 
 
-def check_reach(lowering: "Lowering", steps: list[Step], unseen: Container[Variable]) -> None:
+def check_reach(lowering: Context, steps: list[Step], unseen: Container[Variable]) -> None:
     """A rule knows only the arguments. `unseen` has the variables, and all that is assigned."""
     for step in walk(steps) if any(row.reaches for row in lowering.lessons.rows.values()) else ():
         for row in (node.value for node in cone(operands(step)) if node.op == "call"):

@@ -1,40 +1,108 @@
 """What the names of one routine stand for, while it is being lowered."""
 
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from math import prod
-from typing import TYPE_CHECKING
 
 from difplug.errors import DifplugError, refusal
+from difplug.frontend.cards import Card
 from difplug.frontend.project import Unseen
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax, parse
-from difplug.frontend.text import Span
+from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
-from difplug.ir.nodes import Bounds, Node, Variable
-from difplug.ir.steps import Allocate, Assign, Step, variables_in
+from difplug.ir.builder import Builder
+from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.steps import Allocate, Assign, Step, defined, variables_in
 from difplug.ir.types import INTEGER, Type
 from difplug.ir.views import Value, View
 from difplug.lower.names import kinds
+from difplug.lower.names.lessons import Lessons, Place
+from difplug.lower.names.writers import Writers
 from difplug.passes.propagate import TooLargeError, propagated
 
-if TYPE_CHECKING:
-    from difplug.lower.lowering import Lowering
-
 _STATIC = {"SAVE", "EQUIVALENCE"}
+# A statement function: its unit, its left side and its right side.
+Formula = tuple[Unit, Syntax, Span]
+
+
+class Context(ABC):
+    """What all the scopes of one lowering share. `Lowering` does the work that is left open."""
+
+    def __init__(self, writers: Writers, table: Table, unit: Unit, lessons: Lessons) -> None:
+        self.project = writers.project
+        self.writers = writers
+        self.table = table
+        self.unit = unit
+        self.lessons = lessons
+        self.code = Builder(table)
+        # What happens on entry to the routine: bounds are fixed and arrays made.
+        self.entry: list[Step] = []
+        self.symbols: dict[Variable, Symbol] = {}
+        # The scope that each variable of a declaration lives in. To any other it is a parameter.
+        self.owners: dict[Variable, Scope] = {}
+        self.cells: dict[Variable, Place] = {}
+        self.callees: dict[tuple[object, ...], Scope] = {}
+        self.depth = 0
+        # The statement functions that are being expanded, and how many have been.
+        self.expanding: set[Syntax] = set()
+        self.expansions = 0
+        # While the partials of a rule are lowered, the type of its function.
+        self.in_rule: Type | None = None
+        self._scopes: dict[Unit, Scope] = {}
+
+    @property
+    def scope(self) -> "Scope":
+        return self.scope_of(self.unit)
+
+    def scope_of(self, unit: Unit) -> "Scope":
+        if unit not in self._scopes:
+            self._scopes[unit] = self.new_scope(unit)
+        return self._scopes[unit]
+
+    def new_scope(self, unit: Unit) -> "Scope":
+        return Scope(self, unit)
+
+    def area_of(self, variable: Variable) -> str | None:
+        """The COMMON block or the module that the variable is in."""
+        cell, unit = self.cells.get(variable), self.symbols[variable].unit
+        if cell and isinstance(cell.area, str):
+            return cell.area
+        return unit.name if unit.kind == "MODULE" else None
+
+    def borrowed_type(self, symbol: Symbol) -> Type | None:
+        """The type of a name that its own unit does not declare."""
+        return None
+
+    def borrowed_bounds(self, symbol: Symbol) -> Bounds:
+        return ()
+
+    @abstractmethod
+    def value(self, scope: "Scope", syntax: Syntax) -> Value: ...
+
+    @abstractmethod
+    def shared_view(self, scope: "Scope", symbol: Symbol) -> View:
+        """The view of a name in COMMON or EQUIVALENCE."""
+
+    @abstractmethod
+    def body(
+        self, scope: "Scope", items: Sequence[Statement | Card], entry: Unit | None = None
+    ) -> list[Step]:
+        """The steps of the items, from the statement of `entry` on if that is an ENTRY."""
+
+    @abstractmethod
+    def formulas(self, unit: Unit) -> dict[str, Formula]:
+        """The statement functions that the unit can use."""
 
 
 class Scope:
-    """One activation of a unit. Every variable is private here; `inputs` binds those it reads."""
+    """The names of one procedure. Every variable is private until `problem` binds it."""
 
     def __init__(
-        self,
-        lowering: "Lowering",
-        unit: Unit,
-        host: "Scope | None" = None,
-        callers: tuple[Unit, ...] = (),
+        self, lowering: Context, unit: Unit, host: "Scope | None" = None, is_callee: bool = False
     ) -> None:
         self.lowering = lowering
         self.project = lowering.project
@@ -42,20 +110,27 @@ class Scope:
         self.code = lowering.code
         self.unit = unit
         self.host = host
-        # The routines that are being inlined, this one included.
-        self.callers = callers
-        self.entry: list[Step] = [] if callers else lowering.entry
+        self.is_callee = is_callee
+        self.entry: list[Step] = [] if is_callee else lowering.entry
         self.views: dict[Symbol, View] = {}
-        # None stands for an optional argument that is absent.
-        self.actuals: dict[Symbol, View | None] = {}
-        # The procedures and structures among the arguments: their names, and in which scope.
-        self.passed_names: dict[str, tuple[Scope, Syntax]] = {}
+        # For each dummy procedure, the scope and the name that it was passed under.
+        self.procedures: Mapping[str, tuple[Scope, str]] = {}
         # The dummies of a statement function, and the indices of a card or an implied DO.
         self.overrides: dict[str, View] = {}
         # Where an alternate RETURN leaves its number for the caller.
         self.way_out: Node | None = None
         self.remembered: dict[tuple[str, ...], Value] = {}
         self._resolving: set[Symbol] = set()
+
+    def is_present(self, dummy: Symbol) -> bool | None:
+        """Whether an argument was passed, if the caller is known."""
+        return None
+
+    def procedure(self, name: str) -> "tuple[Scope, str]":
+        """The scope and the name that a procedure has where it is no dummy."""
+        symbol = self.project.lookup(self.unit, name)
+        owner = self.owner(symbol.unit) if isinstance(symbol, Symbol) else self
+        return owner.procedures.get(name, (self, name))
 
     def value(self, syntax: Syntax) -> Value:
         return self.lowering.value(self, syntax)
@@ -120,10 +195,6 @@ class Scope:
         if name in self.overrides:
             return self.overrides[name]
         if symbol := self.symbol(name):
-            root, mark, part = name.partition("%")
-            if mark and root in (passed := self.owner(symbol.unit).passed_names):
-                caller, actual = passed[root]
-                return caller.view(syntax.made("name", f"{actual.text}%{part}"))
             try:
                 return self.view_of(symbol)
             except DifplugError as error:
@@ -148,7 +219,7 @@ class Scope:
 
     def view_of(self, symbol: Symbol) -> View:
         scope = self.owner(symbol.unit)
-        if scope.callers and not symbol.is_dummy and self.is_static(symbol):
+        if scope.is_callee and not symbol.is_dummy and self.is_static(symbol):
             scope = self.lowering.scope_of(symbol.unit)
         if symbol not in scope.views:
             if fault := symbol.fault or self.project.declarations(symbol.unit).fault:
@@ -162,12 +233,16 @@ class Scope:
             finally:
                 scope._resolving.remove(symbol)
             scope.entry += steps
+            start = scope.views[symbol].start
+            for variable in (*defined(steps), *([start.value] if start else [])):
+                if variable.is_private:
+                    self.lowering.owners.setdefault(variable, scope)
         return scope.views[symbol]
 
     def is_static(self, symbol: Symbol) -> bool:
         """Whether it keeps its value between calls."""
         declarations = self.project.declarations(symbol.unit)
-        if symbol.is_dummy or symbol.name == symbol.unit.result:
+        if symbol.is_dummy or symbol.name in symbol.unit.results:
             return False
         initialized = symbol.initial or symbol.name in declarations.data
         saved = symbol.attributes & _STATIC or "SAVE" in declarations.blanket
@@ -197,19 +272,19 @@ class Scope:
         type = self.usable_type(symbol)
         if "PARAMETER" in symbol.attributes:
             return self.initial_view(symbol, type)
-        if self.callers and "%" in symbol.name and symbol.is_dummy:
-            raise refusal(None, "difplug cannot follow this structure here", "pass its parts")
-        if symbol in self.actuals:
-            return self._associated(symbol, type)
+        if symbol.name in symbol.unit.results[1:]:
+            # The results of a function's entries share their storage.
+            first = self.project.declarations(symbol.unit).symbols[symbol.unit.result]
+            if first is not symbol and self.type_of(first) == type:
+                return self.view_of(first)
         if symbol.common is not None or "EQUIVALENCE" in symbol.attributes:
-            return self.lowering.storage.view(self, symbol)
+            return self.lowering.shared_view(self, symbol)
         variable = Variable(symbol.name, type)
         variable.bounds = self.bounds_of(symbol, variable) or self.lowering.borrowed_bounds(symbol)
         self.lowering.symbols[variable] = symbol
         is_given = symbol.is_dummy or self.is_static(symbol)
         if variable.bounds and (is_given or "ALLOCATABLE" not in symbol.attributes):
-            steps = self.code.steps if variable.shape is None else self.lowering.entry
-            steps.append(Allocate(self.table.whole(variable), variable.bounds))
+            self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
         return views.of_variable(self.table, variable)
 
     def initial_view(self, symbol: Symbol, type: Type) -> View:
@@ -256,47 +331,6 @@ class Scope:
             self.lowering.writers.of(self.unit, name) for name in written.names()
         )
         return self.code.scalar("BOUND", bound) if changes else bound
-
-    def _associated(self, symbol: Symbol, type: Type) -> View:
-        actual = self.actuals[symbol]
-        if actual is None:
-            raise refusal(None, f"the optional argument {symbol.name} is absent", "test PRESENT")
-        if actual.type != type and not actual.type.base == type.base == "CHARACTER":
-            raise refusal(
-                None,
-                f"{symbol.name} of {symbol.unit.name} is {type}, but the call passes {actual.type}",
-                "pass an argument of the declared type",
-            )
-        bounds = self.bounds_of(symbol)
-        if bounds and symbol.dimensions[-1].text.endswith(":"):
-            if len(bounds) == len(actual.bounds) and "ALLOCATABLE" not in symbol.attributes:
-                return views.rebased(actual, [low for low, _ in bounds])
-        elif not (bounds or actual.bounds):
-            return (
-                views.of_variable(self.table, self._copy(actual).value)
-                if "VALUE" in symbol.attributes
-                else actual
-            )
-        elif actual.start and (actual.start.args or not bounds):
-            return views.over(actual.start, bounds)
-        elif len(bounds) == 1 and not actual.bounds:
-            if actual.start and actual.start.value in self.lowering.storage.cells:
-                raise refusal(
-                    None,
-                    f"{symbol.name} of {symbol.unit.name} is an array over a shared scalar",
-                    "make an array equivalent to that storage, and pass it",
-                )
-            return View(type, bounds, lambda _: actual.at(()), None, actual.assignable)
-        elif len(bounds) == 1 == len(actual.bounds):
-            return replace(views.rebased(actual, [bounds[0][0]]), bounds=bounds)
-        raise refusal(
-            None,
-            f"the argument passed for {symbol.name} of {symbol.unit.name} has another shape",
-            "pass a whole array, or an element of one",
-        )
-
-    def _copy(self, scalar: View) -> Node:
-        return self.code.scalar("V", scalar.at(()))
 
 
 def unseen(syntax: Syntax, meaning: Unseen) -> DifplugError:

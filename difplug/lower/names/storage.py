@@ -1,8 +1,8 @@
 """COMMON and EQUIVALENCE: names that share storage become views of one variable, a cell."""
 
+from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass, field
 from math import prod
-from typing import NamedTuple
 
 from difplug.errors import refusal
 from difplug.frontend.symbols import Symbol
@@ -11,46 +11,32 @@ from difplug.ir import views
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Allocate
 from difplug.ir.views import View
+from difplug.lower.names.lessons import Place, StartAgainError
 from difplug.lower.names.scope import Scope
 
 
-class Place(NamedTuple):
-    """Bytes `start` up to `end` of a COMMON block, or of what is equivalent to a local symbol."""
-
-    area: str | Symbol
-    start: int
-    end: int
-
-    def overlaps(self, other: "Place") -> bool:
-        return self.area == other.area and self.start < other.end and other.start < self.end
-
-    def covers(self, other: "Place") -> bool:
-        return self.area == other.area and self.start <= other.start and other.end <= self.end
-
-
-class StartAgainError(Exception):
-    """Lowering has learnt something that changes what it has already done."""
-
-
 def place_of(scope: Scope, symbol: Symbol) -> Place:
-    """gfortran aligns each member of a COMMON block."""
     scope = scope.owner(symbol.unit)
     offsets = equivalents(scope, symbol)
     anchor = next((s for s in offsets if s.common is not None), None)
     if anchor is None or anchor.common is None:
         anchor = min(offsets, key=lambda s: s.name)
         return Place(anchor, -offsets[anchor], _bytes(scope, symbol) - offsets[anchor])
-    start = 0
-    for member in scope.project.declarations(symbol.unit).commons[anchor.common]:
-        type = scope.type_of(member)
-        start += -start % (
-            1 if type.base == "CHARACTER" else 16 if type.kind == 10 else type.kind or 1
-        )
-        if member is anchor:
-            break
-        start += _bytes(scope, member)
-    start -= offsets[anchor]
+    start = _offset_in_block(scope, anchor, anchor.common) - offsets[anchor]
     return Place(anchor.common, start, start + _bytes(scope, symbol))
+
+
+def _offset_in_block(scope: Scope, symbol: Symbol, block: str) -> int:
+    """gfortran aligns each member. The block is laid out once, as far as it is needed."""
+    declarations = scope.project.declarations(symbol.unit)
+    members, offsets = declarations.commons[block], declarations.offsets.setdefault(block, {})
+    while symbol not in offsets:
+        before, member = members[len(offsets) - 1], members[len(offsets)]
+        start = offsets[before] + _bytes(scope, before) if offsets else 0
+        type = scope.type_of(member)
+        alignment = 1 if type.base == "CHARACTER" else 16 if type.kind == 10 else type.kind or 1
+        offsets[member] = start + -start % alignment
+    return offsets[symbol]
 
 
 def _bytes(scope: Scope, symbol: Symbol) -> int:
@@ -68,7 +54,7 @@ def _bytes(scope: Scope, symbol: Symbol) -> int:
 def equivalents(scope: Scope, symbol: Symbol) -> dict[Symbol, int]:
     """Where each symbol that is equivalent to this one starts, in bytes from its start."""
     declarations = scope.project.declarations(symbol.unit)
-    offsets, pending = {symbol: 0}, [symbol]
+    offsets, pending = {symbol: 0}, [symbol] if "EQUIVALENCE" in symbol.attributes else []
     while pending:
         known = pending.pop()
         for members in declarations.equivalences:
@@ -96,11 +82,18 @@ class Storage:
     """`joined` has the places known to hold several names, and any symbol that spans each."""
 
     joined: dict[Place, Symbol | None]
-    cells: dict[Variable, Place] = field(default_factory=dict)
+    cells: dict[Variable, Place]
+    # The cells of each area, in the order of their places.
+    _areas: dict[str | Symbol, list[Variable]] = field(default_factory=dict)
+
+    def _overlapping(self, place: Place) -> list[Variable]:
+        cells = self._areas.setdefault(place.area, [])
+        first = bisect_right(cells, place.start, key=lambda cell: self.cells[cell].end)
+        return cells[first : bisect_left(cells, place.end, key=lambda c: self.cells[c].start)]
 
     def view(self, scope: Scope, symbol: Symbol) -> View:
         place, type = place_of(scope, symbol), scope.type_of(symbol)
-        cell = next((v for v, p in self.cells.items() if p.covers(place)), None)
+        cell = next((v for v in self._overlapping(place) if self.cells[v].covers(place)), None)
         cell = cell or self._new_cell(scope, symbol, place)
         skipped, odd = divmod(place.start - self.cells[cell].start, type.size)
         if cell.type != type or odd:
@@ -117,9 +110,8 @@ class Storage:
 
     def _new_cell(self, scope: Scope, symbol: Symbol, place: Place) -> Variable:
         whole = next((p for p in self.joined if p.covers(place)), place)
-        touched = [
-            p for p in (*self.cells.values(), *self.joined) if p.overlaps(whole) and p != whole
-        ]
+        near = (self.cells[cell] for cell in self._overlapping(whole))
+        touched = [p for p in (*near, *self.joined) if p.overlaps(whole) and p != whole]
         if touched:
             spans = [whole, *touched]
             union = Place(place.area, min(p.start for p in spans), max(p.end for p in spans))
@@ -136,6 +128,7 @@ class Storage:
             length = scope.table.integer((whole.end - whole.start) // type.size)
             cell = Variable(symbol.name, type, views.from_one([length]))
         self.cells[cell] = whole
+        insort(self._areas[whole.area], cell, key=lambda each: self.cells[each][1:])
         scope.lowering.symbols[cell] = spanning or symbol
         if cell.bounds:
             scope.lowering.entry.append(Allocate(scope.table.whole(cell), cell.bounds))

@@ -9,7 +9,7 @@ from difplug.frontend.project import Project
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
-from difplug.lower.expressions.intrinsics import is_intrinsic
+from difplug.lower.names.intrinsic_names import is_intrinsic
 
 
 class Invoked(NamedTuple):

@@ -1,35 +1,34 @@
 """Control flow: a routine's flat statements as nested steps."""
 
 import re
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 
 from difplug import limits
-from difplug.errors import DifplugError
 from difplug.frontend import effects
 from difplug.frontend.cards import Card
 from difplug.frontend.text import NAME, Span, Statement
+from difplug.frontend.units import Unit
 from difplug.ir.builder import trip_count
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Do, If, Label, Mark, Refusal, Step
-from difplug.ir.types import INTEGER
+from difplug.ir.steps import Do, If, Label, Mark, Step
+from difplug.ir.types import INTEGER, LOGICAL
 from difplug.ir.views import View
 from difplug.lower.names.scope import Scope
-from difplug.lower.statements import concurrent, simple
-from difplug.lower.statements.labels import Labels
-from difplug.lower.statements.simple import deferred_value, deferring
+from difplug.lower.statements.labels import Labels, lone_statements
 from difplug.passes.structuring import Goto
-from difplug.problem.definitions import lone_statements
 
 _NAMED = re.compile(rf"({NAME}):(?!:)")
 _END = re.compile(rf"END(IF|DO|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
 _LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
+_GUARD = re.compile(r"(?:TYPEIS|CLASSIS|RANK)\(|(?:CLASS|RANK)DEFAULT")
 _NAMING = re.compile(r"(ASSOCIATE|FORALL|SELECT(?:TYPE|RANK)|DO(\d*),?CONCURRENT)\(")
 
 
 @dataclass
-class _Construct:
+class Construct:
     kind: str
     name: str
     statement: Statement
@@ -48,32 +47,47 @@ class _Construct:
     header: Span | None = None
 
 
-def lower_body(
-    scope: Scope, items: Sequence[Statement | Card], exits: Callable[[int], bool]
-) -> list[Step]:
-    """`exits` tells whether a label outside the items only ends the evaluation."""
-    return _Body(scope, exits).run(items)
+class ControlFlow(ABC):
+    """The constructs and jumps of the items. What the other statements do is left to a subclass."""
 
-
-class _Body:
-    def __init__(self, scope: Scope, exits: Callable[[int], bool]) -> None:
+    def __init__(self, scope: Scope, items: Sequence[Statement | Card]) -> None:
         self.scope = scope
         self.code = scope.code
-        self.labels = Labels(scope, exits)
-        self.open: list[_Construct] = []
-        self.in_forall = False
+        self.items = items
+        self.labels = Labels(scope, items, self.value)
+        self.open: list[Construct] = []
 
-    def run(self, items: Sequence[Statement | Card]) -> list[Step]:
-        formulas = {
-            head.statement for _, head, _ in self.scope.lowering.formulas(self.scope.unit).values()
-        }
+    @abstractmethod
+    def value(self, span: Span, *bases: str) -> Node:
+        """A scalar of one of these types, for a test or a bound."""
+
+    @abstractmethod
+    def simple(self, span: Span, way: Node | None) -> None:
+        """A statement that is no construct and no jump. It sets `way` to pick one of its labels."""
+
+    @abstractmethod
+    def enter(self, construct: Construct, header: Span) -> None:
+        """The start of a construct that brings names of its own."""
+
+    @abstractmethod
+    def mask(self, construct: Construct, mask: Span | None, is_else: bool) -> None:
+        """A WHERE or an ELSEWHERE."""
+
+    def steps(self, entry: Unit | None = None) -> list[Step]:
+        items, unit = self.items, self.scope.unit
+        formulas = {head.statement for _, head, _ in self.scope.lowering.formulas(unit).values()}
+        entries = {each.header: Label() for each in unit.entries}
         lone = lone_statements(items)
         origin, overrides = self.code.origin, self.scope.overrides
         with self.code.into([]) as steps:
             try:
+                if entry and entry.header in entries:
+                    self.code.add(Goto(entries[entry.header]))
                 for place, item in enumerate(items):
                     if isinstance(item, Card):
                         self._mark(item, items, place + 1)
+                    elif item in entries:
+                        self.code.add(entries[item])
                     elif item not in formulas:
                         self.code.origin = item
                         self._take(item)
@@ -89,7 +103,7 @@ class _Body:
 
     def _mark(self, card: Card, items: Sequence[Statement | Card], start: int) -> None:
         """A jump from outside to the first statement of a definition passes its card."""
-        if self.scope.callers:
+        if self.scope.is_callee:
             return
         if card.keyword.startswith("FN"):
             self.labels.leave_definition()
@@ -124,7 +138,7 @@ class _Body:
                 self.labels.share(statement.label, self.open[-1].cycle)
             self._close(self.open[-1])
 
-    def _inside(self, kind: str, span: Span) -> _Construct:
+    def _inside(self, kind: str, span: Span) -> Construct:
         if not self.open or self.open[-1].kind != kind:
             raise span.error(
                 f"this statement belongs to no {kind} in the definition",
@@ -132,16 +146,16 @@ class _Body:
             )
         return self.open[-1]
 
-    def _begin(self, kind: str, name: str, span: Span) -> _Construct:
+    def _begin(self, kind: str, name: str, span: Span) -> Construct:
         if len(self.open) >= limits.CONSTRUCT_DEPTH:
             raise span.error(
                 f"constructs nest more than {limits.CONSTRUCT_DEPTH} deep", "flatten them"
             )
-        self.open.append(_Construct(kind, name, span.statement, self.code.steps))
+        self.open.append(Construct(kind, name, span.statement, self.code.steps))
         self.open[-1].otherwise, self.open[-1].overrides = self.code.steps, self.scope.overrides
         return self.open[-1]
 
-    def _close(self, construct: _Construct) -> None:
+    def _close(self, construct: Construct) -> None:
         self.code.add(*(construct.closing if construct.kind == "DO" else ()))
         if construct.kind == "SELECT":
             construct.otherwise += construct.closing
@@ -163,11 +177,9 @@ class _Body:
         elif text.startswith("ELSE"):
             self.code.steps = self._inside("IF", span).otherwise
         elif text.startswith("SELECTCASE("):
-            self._begin("SELECT", name, span).selector = deferred_value(
-                self.scope, span.cut(10).take_group()[0]
-            )
-        elif text.startswith("CASE"):
-            self._case(self._inside("SELECT", span), span.cut(4))
+            self._begin("SELECT", name, span).selector = self.value(span.cut(10).take_group()[0])
+        elif text.startswith("CASE") or _GUARD.match(text):
+            self._case(self._inside("SELECT", span), span)
         elif (head := effects.DO_HEAD.match(text)) and _is_loop(span.cut(head.end())):
             construct = self._begin("DO", name, span)
             construct.terminal = int(head[1]) if head[1] else None
@@ -182,36 +194,28 @@ class _Body:
             return False
         construct = self._begin(re.sub(r"(?<=^DO).*|(?<=^SELECT).*", "", head[1]), name, span)
         construct.terminal = int(head[2]) if head[2] else None
-        try:
-            if construct.kind == "FORALL":
-                construct.header = header
-            elif construct.kind == "ASSOCIATE":
-                concurrent.associate(self.scope, header)
-            elif construct.kind == "DO" and not rest:
-                construct.closing.append(construct.cycle)
-                concurrent.open_loops(self.scope, header)
-            else:
-                raise span.error("difplug cannot follow this construct", "use IF and DO")
-        except DifplugError as error:
-            self.code.add(Refusal(error, within=self.scope.callers, derails=True))
+        if construct.kind == "DO":
+            construct.closing.append(construct.cycle)
+        self.enter(construct, header)
         return True
 
     def _condition(self, span: Span) -> Node:
-        return deferred_value(self.scope, span.take_group()[0], "LOGICAL")
+        return self.value(span.take_group()[0], "LOGICAL")
 
-    def _branch(self, construct: _Construct, condition: Node) -> None:
+    def _branch(self, construct: Construct, condition: Node) -> None:
         self.code.add(branch := If(condition, []))
         self.code.steps, construct.otherwise = branch.then, branch.otherwise
 
-    def _case(self, construct: _Construct, span: Span) -> None:
-        if span.starts_with("DEFAULT"):
+    def _case(self, construct: Construct, span: Span) -> None:
+        if re.match(r"(CASE|CLASS|RANK)DEFAULT", span.text):
             self.code.steps = construct.closing
             return
         self.code.steps, selector = construct.otherwise, construct.selector
         if not selector:
+            self._branch(construct, self.code.scalar("IS", type=LOGICAL))
             return
         tests = []
-        for choice in span.take_group()[0].split():
+        for choice in span.cut(4).take_group()[0].split():
             ends = choice.split(":")
             pairs = zip(("ge", "le") if len(ends) > 1 else ("eq",), ends, strict=False)
             limits_met = [self._compared(selector, op, end) for op, end in pairs if end]
@@ -219,31 +223,21 @@ class _Body:
         self._branch(construct, reduce(Node.__or__, tests))
 
     def _compared(self, selector: Node, op: str, written: Span) -> Node:
-        value = deferred_value(self.scope, written)
+        value = self.value(written)
         if value.type.base != selector.type.base:
-            return deferred_value(self.scope, written, "LOGICAL")
+            return self.value(written, "LOGICAL")
         return selector.apply("eqv" if value.type.base == "LOGICAL" else op, value)
 
     def _where(self, span: Span, name: str) -> bool:
         rest = span.cut(9 if span.starts_with("ELSE") else 5)
         mask, after = rest.take_group() if rest.starts_with("(") else (None, rest)
         if span.starts_with("ELSE"):
-            construct = self._inside("WHERE", span)
-            within = construct.masks[1] if construct.masks else None
-        elif after:
-            return False
-        else:
-            within, construct = self._mask(), self._begin("WHERE", name, span)
-        construct.masks = (within, within) if within else None
-        if mask:
-            with deferring(self.scope, mask):
-                construct.masks = simple.masks(self.scope, mask, within)
-        return True
+            self.mask(self._inside("WHERE", span), mask, is_else=True)
+        elif not after:
+            self.mask(self._begin("WHERE", name, span), mask, is_else=False)
+        return span.starts_with("ELSE") or not after
 
-    def _mask(self) -> View | None:
-        return self.open[-1].masks[0] if self.open and self.open[-1].masks else None
-
-    def _loop(self, construct: _Construct, control: Span) -> None:
+    def _loop(self, construct: Construct, control: Span) -> None:
         code = self.code
         construct.closing.append(construct.cycle)
         if not control or (control.starts_with("WHILE(") and not control.cut(5).take_group()[1]):
@@ -254,9 +248,7 @@ class _Body:
             return
         name, rest = control.take_name()
         written = [control.cut(0, len(name)), *rest.cut(1).split()]
-        index, *bounds = (
-            deferred_value(self.scope, part, "INTEGER", "REAL") for part in written[:4]
-        )
+        index, *bounds = (self.value(part, "INTEGER", "REAL") for part in written[:4])
         if len(bounds) < 2 or index.op != "load":
             raise control.error("this DO statement does not parse", "write it as DO I=first,last")
         first, last, stride = [*(bound.to(index.type) for bound in bounds), index.like(1)][:3]
@@ -276,7 +268,7 @@ class _Body:
         action = span.guarded()
         if action is not span and re.fullmatch(r"\d+,\d+,\d+", action.text):
             self.labels.three_ways(
-                deferred_value(self.scope, span.cut(2).take_group()[0], "INTEGER", "REAL"),
+                self.value(span.cut(2).take_group()[0], "INTEGER", "REAL"),
                 action.text,
             )
         elif action is not span:
@@ -286,41 +278,9 @@ class _Body:
         elif span.assignment() or not (self.labels.jump(span) or self._leave(span)):
             labels = [] if span.starts_with(("WRITE", "OPEN")) else effects.jump_targets(span)
             way = self.code.scalar("WAY", 0) if labels else None
-            with deferring(self.scope, span, [way] if way else []):
-                self._simple(span, way)
+            self.simple(span, way)
             for number, label in enumerate(labels, 1):
                 self.labels.go_to(label, way and way.apply("eq", number))
-
-    def _simple(self, span: Span, way: Node | None = None) -> None:
-        mask = self._mask()
-        if span.statement.fault:
-            raise span.statement.fault
-        headers = [construct.header for construct in self.open if construct.header]
-        if span.starts_with("FORALL(") and not span.assignment():
-            header, span = span.cut(6).take_group()
-            headers.append(header)
-        if headers and not self.in_forall:
-            self._forall(headers, span)
-            return
-        if span.starts_with("WHERE(") and not span.assignment():
-            written, span = span.cut(5).take_group()
-            mask = simple.masks(self.scope, written, mask)[0]
-        if mask and (sides := span.assignment()):
-            simple.assignment(self.scope, *sides, mask)
-        else:
-            simple.lower_simple(self.scope, span, way)
-
-    def _forall(self, headers: list[Span], span: Span) -> None:
-        self.in_forall = True
-        try:
-            with self.code.into([]) as steps, self.scope.overriding({}):
-                for header in headers:
-                    concurrent.open_loops(self.scope, header)
-                self._simple(span)
-        finally:
-            self.in_forall = False
-        concurrent.check_independent(steps, span)
-        self.code.steps += steps
 
     def _leave(self, span: Span) -> bool:
         leave = _LEAVE.fullmatch(span.text)

@@ -1,15 +1,16 @@
 """Statement labels, and the statements that jump to them."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+from difplug.frontend.cards import Card
 from difplug.frontend.text import NAME, Span, Statement
+from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Halt, If, Label, Refusal, Step, with_bodies
 from difplug.ir.types import INTEGER
 from difplug.lower.names.scope import Scope
-from difplug.lower.statements.simple import deferred_value
 from difplug.passes.structuring import Goto, structured
 
 _ASSIGN = re.compile(rf"ASSIGN(\d+)TO({NAME})")
@@ -18,12 +19,15 @@ _COMPUTED = re.compile(r"GOTO\(([\d,]+)\),?")
 
 
 class Labels:
-    """`exits` tells whether a label outside the statements at hand only ends the evaluation."""
+    """`value` lowers a scalar of one of the types that it is given."""
 
-    def __init__(self, scope: Scope, exits: Callable[[int], bool]) -> None:
+    def __init__(
+        self, scope: Scope, items: Sequence[Statement | Card], value: Callable[..., Node]
+    ) -> None:
         self.scope = scope
         self.code = scope.code
-        self.exits = exits
+        self.items = items
+        self.value = value
         self.end = Label()
         self._labels: dict[int, Label] = {}
         self._numbers: dict[Label, int] = {}
@@ -82,21 +86,21 @@ class Labels:
         text, scope = span.text, self.scope
         if text.startswith("RETURN"):
             if scope.way_out and span.cut(6):
-                self.code.set(scope.way_out, deferred_value(scope, span.cut(6), "INTEGER"))
+                self.code.set(scope.way_out, self.value(span.cut(6), "INTEGER"))
             self.code.add(Goto(self.end))
         elif re.fullmatch(r"GOTO\d+", text):
             self.go_to(text[4:])
         elif computed := _COMPUTED.match(text):
-            choice = deferred_value(scope, span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
+            choice = self.value(span.cut(computed.end()), "INTEGER", "REAL").to(INTEGER)
             for number, label in enumerate(filter(None, computed[1].split(",")), 1):
                 self.go_to(label, choice.apply("eq", number))
         elif assigned := _ASSIGN.fullmatch(text):
-            variable = deferred_value(scope, span.cut(assigned.start(2)), "INTEGER")
+            variable = self.value(span.cut(assigned.start(2)), "INTEGER")
             if variable.op != "load":
                 return False
             self.code.set(variable, int(assigned[1]))
         elif (by := _ASSIGNED.fullmatch(text)) and (labels := self._assigned_to(by[1])):
-            choice = deferred_value(scope, span.cut(4, by.end(1)), "INTEGER")
+            choice = self.value(span.cut(4, by.end(1)), "INTEGER")
             for label in labels:
                 self.go_to(label, choice.apply("eq", int(label)))
             self.code.add(Halt(f"{by[1]} holds no label"))
@@ -130,11 +134,40 @@ class Labels:
             return replace(jump, label=cycle)
         if jump.label in self._placed:
             return jump
-        if self.exits(number):
+        if _ends(self.scope.unit, self.items, number):
             return replace(jump, label=self.end)
         assert jump.origin
         error = jump.origin.span.error(
             f"the label {number} is not inside the definition",
             "put all that the jump leads to between CFN and CFNEND",
         )
-        return Refusal(error, within=self.scope.callers, origin=jump.origin, derails=True)
+        return Refusal(error, origin=jump.origin, derails=True)
+
+
+def _ends(unit: Unit, items: Sequence[Statement | Card], label: int) -> bool:
+    """Whether a jump to the label does no more than reaching the end of the items, or RETURN."""
+    statements = [*unit.statements, *([unit.end] if unit.end else [])]
+    place = next((i for i, statement in enumerate(statements) if statement.label == label), None)
+    if place is None:
+        return False
+    before = (s for s in reversed(statements[:place]) if s.text != "CONTINUE" or s in items)
+    after = (s for s in statements[place:] if s.text != "CONTINUE")
+    last = next((item for item in reversed(items) if isinstance(item, Statement)), None)
+    following = next(after, unit.end)
+    in_loop = any(s.text.startswith(f"DO{label}") for s in statements[:place])
+    returns = following is unit.end or (following is not None and following.text == "RETURN")
+    return not in_loop and (returns or next(before, None) is last)
+
+
+def lone_statements(items: Sequence[Statement | Card]) -> set[Statement]:
+    """The statements that are each a whole definition."""
+    lone: set[Statement] = set()
+    first, is_open = None, False
+    for item in items:
+        if isinstance(item, Card) and item.keyword.startswith("FN"):
+            lone -= {first} if item.keyword == "FNEND" else set()
+            first, is_open = None, item.keyword == "FN"
+        elif isinstance(item, Statement) and is_open and item.text != "CONTINUE":
+            lone.add(first := item)
+            is_open = False
+    return lone

@@ -26,7 +26,6 @@ _ADVICE = {
         "a value from READ cannot be followed",
         "read it above the CFN card or in the skeleton",
     ),
-    "ENTRY": ("an ENTRY cannot be followed", "make it a routine of its own"),
     "": ("difplug cannot follow this statement", "rewrite it, or move it out of the definition"),
 }
 
@@ -58,23 +57,30 @@ def _refusal(
     changed = [*assigned, *(scope.table.whole(result.value) for result in results)]
     if any(call.is_call for call in effects.invocations(span)):
         lowering = scope.lowering
-        changed += [
-            scope.table.whole(v) for v in lowering.symbols if lowering.area_of(v) is not None
-        ]
-    return Refusal(error, reads, changed, scope.callers)
+        shared = (v for v in lowering.symbols if lowering.area_of(v) is not None)
+        changed += [scope.table.whole(variable) for variable in shared if _is_seen(scope, variable)]
+    return Refusal(error, reads, changed)
 
 
 def _storage(scope: Scope, names: Sequence[str]) -> list[Node]:
     found: list[Variable] = []
     for symbol in filter(None, map(scope.symbol, filter(None, names))):
         try:
-            start = scope.view_of(symbol).start
-            found += [start.value] if start else []
+            view = scope.view_of(symbol)
+            first = view.start or view.at([low for low, _ in view.bounds])
+            found += [first.value] if isinstance(first.value, Variable) else []
         except DifplugError:
+            others = scope.lowering.symbols.items()
             found += [
-                v for v, other in scope.lowering.symbols.items() if _may_overlap(symbol, other)
+                v for v, other in others if _may_overlap(symbol, other) and _is_seen(scope, v)
             ]
     return [scope.table.whole(variable) for variable in found if variable.is_private]
+
+
+def _is_seen(scope: Scope, variable: Variable) -> bool:
+    """False for a local variable of another procedure."""
+    owner = scope.lowering.owners.get(variable)
+    return owner is not None and (not owner.is_callee or scope.owner(owner.unit) is owner)
 
 
 def _may_overlap(symbol: Symbol, other: Symbol) -> bool:
@@ -195,7 +201,7 @@ def _output(scope: Scope, span: Span) -> None:
             names.append(name)
     error = span.error("the definition reads a value that this statement sets", "assign it instead")
     if changed := _storage(scope, names):
-        scope.code.add(Refusal(error, [], changed, scope.callers, is_harmless=True))
+        scope.code.add(Refusal(error, [], changed, is_harmless=True))
 
 
 def masks(scope: Scope, written: Span, within: View | None) -> tuple[View, View]:

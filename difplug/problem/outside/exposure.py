@@ -17,9 +17,11 @@ from difplug.ir.nodes import Node, Variable, may_coincide
 from difplug.ir.steps import (
     Allocate,
     Call,
+    CallSite,
     Exit,
     Halt,
     If,
+    Invoke,
     Step,
     accesses,
     expanded,
@@ -163,7 +165,7 @@ class Exposure:
             s.unit is not symbol.unit for s in self.model.project.scopes(self.model.unit)
         )
         if is_callee and self.model.area_of(original) is None:
-            self.model.lessons.refuse(self.model.project, placed, [symbol.unit])
+            self.model.lessons.refuse(self.model.project, placed, [CallSite(symbol.unit, None)])
         return placed
 
     def _with_copies(self, steps: list[Step]) -> list[Step]:
@@ -211,7 +213,7 @@ def _first_reads(
         for access in accesses(operands(step)):
             if (variable := access.value) in waiting:
                 waiting.remove(variable)
-                passed = isinstance(step, Call) and variable in changes
+                passed = isinstance(step, Call | Invoke) and variable in changes
                 is_open = jumped or passed or step in conditional or variable in assigned
                 is_cached = variable not in (assigned if step in conditional else plainly)
                 yield _FirstRead(variable, step, variable not in changed or not is_open, is_cached)

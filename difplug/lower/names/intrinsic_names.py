@@ -1,0 +1,63 @@
+"""The names of the intrinsic functions, and the keywords of their arguments."""
+
+from difplug.ir.rules import INTRINSICS
+from difplug.ir.types import DOUBLE, INTEGER, REAL
+
+# The keywords of the arguments of each.
+ARRAY_FUNCTIONS = {
+    **dict.fromkeys(("SUM", "PRODUCT", "MAXVAL", "MINVAL", "MAXLOC", "MINLOC"), "ARRAY DIM MASK"),
+    **dict.fromkeys(("COUNT", "ANY", "ALL"), "MASK DIM"),
+    "NORM2": "X DIM",
+    "DOT_PRODUCT": "VECTOR_A VECTOR_B",
+    "MATMUL": "MATRIX_A MATRIX_B",
+    "TRANSPOSE": "MATRIX",
+    "RESHAPE": "SOURCE SHAPE",
+    "SPREAD": "SOURCE DIM NCOPIES",
+}
+CONVERSIONS = {
+    **dict.fromkeys(("REAL", "FLOAT", "SNGL"), REAL),
+    **dict.fromkeys(("DBLE", "DFLOAT"), DOUBLE),
+    **dict.fromkeys(("INT", "IFIX", "IDINT"), INTEGER),
+}
+CONVERTING = {"AMAX0": REAL, "AMIN0": REAL, "MAX1": INTEGER, "MIN1": INTEGER}
+WITH_KIND = {*CONVERSIONS, "AINT", "ANINT", "NINT", "FLOOR", "CEILING"}
+KEYWORDS = {
+    "ATAN2": "Y X",
+    "ATAN": "Y X",
+    "MOD": "A P",
+    "MODULO": "A P",
+    "SIGN": "A B",
+    "DIM": "X Y",
+    "MERGE": "TSOURCE FSOURCE MASK",
+    "SELECTED_REAL_KIND": "P R",
+    **dict.fromkeys(("SIZE", "LBOUND", "UBOUND"), "ARRAY DIM"),
+    **dict.fromkeys(WITH_KIND, "A KIND"),
+    **ARRAY_FUNCTIONS,
+}
+OF_A_TYPE = {
+    "KIND",
+    "EPSILON",
+    "HUGE",
+    "TINY",
+    "DIGITS",
+    "PRECISION",
+    "RANGE",
+    "RADIX",
+    "MAXEXPONENT",
+    "MINEXPONENT",
+}
+_UNSUPPORTED_NAMES = """
+    CMPLX DCMPLX COMPLEX AIMAG DIMAG IMAG DREAL CONJG DCONJG CABS CDABS ZABS CSQRT CDSQRT ZSQRT
+    CEXP CDEXP ZEXP CLOG CDLOG ZLOG CSIN CDSIN CCOS CDCOS CHAR ACHAR ICHAR IACHAR INDEX LEN LEN_TRIM
+    TRIM ADJUSTL ADJUSTR REPEAT SCAN VERIFY LGE LGT LLE LLT TRANSFER PACK UNPACK CSHIFT EOSHIFT
+    FINDLOC SHAPE ASSOCIATED ALLOCATED NOT IBITS IBSET IBCLR ISHFTC BIT_SIZE AND OR XOR LSHIFT
+    RSHIFT RAND RAN IRAND SECOND ETIME DTIME SECNDS TIME LOGICAL ASIND ACOSD ATAND ATAN2D DASIND
+    DACOSD DATAND DATAN2D LOC SIZEOF
+"""
+UNSUPPORTED = frozenset(_UNSUPPORTED_NAMES.split())
+_NAMES = {*INTRINSICS, *CONVERSIONS, *CONVERTING, *KEYWORDS, *OF_A_TYPE, *UNSUPPORTED}
+_NAMES |= {"DPROD", "PRESENT", "SELECTED_INT_KIND"}
+
+
+def is_intrinsic(name: str) -> bool:
+    return name in _NAMES

@@ -1,0 +1,263 @@
+"""Calls written out in place: all of them, or those for which that pays or is needed."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import TypeGuard
+
+from difplug import limits
+from difplug.analysis.graphs import components
+from difplug.analysis.liveness import Liveness
+from difplug.errors import DifplugError, refusal
+from difplug.ir import views
+from difplug.ir.builder import Builder
+from difplug.ir.nodes import Bounds, Node, Table, Variable, cone, mapped_bounds
+from difplug.ir.steps import (
+    Allocate,
+    Call,
+    CallSite,
+    Invoke,
+    Procedure,
+    Refusal,
+    Step,
+    expanded,
+    named_by,
+    operands,
+    procedures_in,
+    relabelled,
+    targets,
+    variables_in,
+    walk,
+    with_accesses,
+)
+from difplug.ir.views import View
+from difplug.passes.dead_code import pruned
+from difplug.passes.propagate import propagated
+
+# In steps. A call of a procedure this small is always written out,
+_SMALL = 16
+# and so is every call in a program that stays within this, or within twice its source.
+_MODEST = 300
+
+
+class Inliner:
+    """With `keeps_calls`, a large procedure that is called from several places stays one.
+
+    Either way one stays that is recursive, or too large to write out. `is_watched` picks the
+    variables that no such call may take. `copies` has the original of each variable that is made,
+    and `allocations` the arrays of constant shape, which need to be made only once.
+    """
+
+    def __init__(
+        self, table: Table, keeps_calls: bool, is_watched: Callable[[Variable], bool]
+    ) -> None:
+        self.table = table
+        self.keeps_calls = keeps_calls
+        self.is_watched = is_watched
+        self.copies: dict[Variable, Variable] = {}
+        self.allocations: list[Step] = []
+        self._sites: Counter[Procedure] = Counter()
+        self._sizes: dict[Procedure, int] = {}
+        self._recursive: set[Procedure] = set()
+        self._open: set[Procedure] = set()
+        self._kept: dict[Procedure, tuple[Procedure, list[int]]] = {}
+        self._takes_all = False
+        self._budget = 0
+
+    def inlined(self, steps: list[Step]) -> list[Step]:
+        procedures = procedures_in(steps)
+        if not procedures:
+            return steps
+        self._survey(procedures)
+        lists = [steps, *(procedure.body for procedure in procedures)]
+        self._sites = Counter(call.procedure for each in lists for call in _calls(each))
+        source = sum(1 for each in lists for _ in walk(each))
+        most = max(_MODEST, 2 * source) if self.keeps_calls else limits.INLINED_STEPS
+        self._takes_all = self._size(steps) <= most
+        self._budget = limits.INLINED_STEPS
+        return self._expanded(steps, ())
+
+    def _survey(self, procedures: list[Procedure]) -> None:
+        callees = {each: [call.procedure for call in _calls(each.body)] for each in procedures}
+        for part in reversed(components(procedures, callees.__getitem__)):
+            if part[0] in self._sizes:
+                continue
+            if len(part) > 1 or part[0] in callees[part[0]]:
+                self._recursive.update(part)
+            called = {other for each in part for other in callees[each]}
+            if not self._open.isdisjoint(called) or any(map(_needs_its_caller, part)):
+                self._open.update(part)
+            self._sizes |= {each: self._size(each.body) for each in part}
+
+    def _size(self, steps: list[Step]) -> int:
+        """With all calls written out."""
+        inner = (self._sizes.get(call.procedure, 0) for call in _calls(steps))
+        return sum(1 for _ in walk(steps)) + sum(inner)
+
+    def _expanded(self, steps: list[Step], within: tuple[CallSite, ...]) -> list[Step]:
+        def expand(step: Step) -> list[Step]:
+            if isinstance(step, Invoke):
+                return self._call(step, within)
+            return [replace(step, within=within) if isinstance(step, Call | Refusal) else step]
+
+        return expanded(steps, expand)
+
+    def _call(self, call: Invoke, within: tuple[CallSite, ...]) -> list[Step]:
+        procedure, size = call.procedure, self._sizes[call.procedure]
+        assert procedure.unit
+        inner = (*within, CallSite(procedure.unit, call.origin))
+        pays = self._takes_all or size <= _SMALL or self._sites[procedure] == 1
+        if not (pays and procedure not in self._recursive):
+            is_watched = any(map(self.is_watched, variables_in(call.arguments)))
+            if not (procedure in self._open or is_watched or _has_odd_arguments(call)):
+                return [self._kept_call(call)]
+            is_again = any(site.unit is procedure.unit for site in within)
+            if is_again or self._budget < (size if procedure in self._open else 0):
+                error = not_written_out(call, is_again)
+                return [Refusal(error, operands(call), targets(call), inner, origin=call.origin)]
+        self._budget -= sum(1 for _ in walk(procedure.body))
+        code = Builder(self.table)
+        code.origin = call.origin
+        changed = {target.value for target in targets(call)}
+        arguments = {
+            # A value is as it was at the call, while a variable is passed by reference.
+            p: code.scalar("V", a)
+            if a.op not in ("load", "whole") and changed & variables_in([a])
+            else a
+            for p, a in call.pairs
+        }
+        body = _Instance(self, arguments).steps(procedure.body)
+        once = [step for step in body if _is_fixed_array(step) and step.array.value in self.copies]
+        self.allocations += once
+        return [*code.steps, *self._expanded([step for step in body if step not in once], inner)]
+
+    def _kept_call(self, call: Invoke) -> Invoke:
+        if call.procedure not in self._kept:
+            self._keep(call.procedure)
+        kept, places = self._kept[call.procedure]
+        return Invoke(kept, [call.arguments[place] for place in places], origin=call.origin)
+
+    def _keep(self, old: Procedure) -> None:
+        """Make a simplified copy that shares no variable with its callers."""
+        instance = _Instance(self, {})
+        new = replace(old, parameters=[*map(instance.own, old.parameters)])
+        new.assigned = {instance.own(parameter) for parameter in old.assigned}
+        self._kept[old] = new, list(range(len(new.parameters)))
+        outer, self.allocations = self.allocations, []
+        body = self._expanded(instance.steps(old.body), ())
+        new.body, self.allocations = [*self.allocations, *body], outer
+        new.body = pruned(propagated(new.body), new.assigned)
+        if old in self._recursive:
+            return
+        used = set(named_by(new.body))
+        places = [place for place, parameter in enumerate(new.parameters) if parameter in used]
+        new.parameters = [new.parameters[place] for place in places]
+        new.assigned &= used
+        live = Liveness(new.body, new.assigned).at_start
+        new.results = {each for each in new.assigned - live if not each.bounds}
+        self._kept[old] = new, places
+
+
+def not_written_out(call: Invoke, is_recursive: bool) -> DifplugError:
+    position = call.origin.position if call.origin else None
+    if is_recursive:
+        return refusal(
+            position, f"{call.procedure.name} calls itself", "write the recursion as a loop"
+        )
+    return refusal(
+        position,
+        "the calls are too many or too deep to write out",
+        "give this routine a CRULE card",
+    )
+
+
+def _calls(steps: list[Step]) -> Iterator[Invoke]:
+    return (step for step in walk(steps) if isinstance(step, Invoke))
+
+
+def _is_fixed_array(step: Step) -> TypeGuard[Allocate]:
+    return isinstance(step, Allocate) and not step.fill and step.array.value.shape is not None
+
+
+def _needs_its_caller(procedure: Procedure) -> bool:
+    """Whether it has steps that can be judged, or run, only where its arguments are known."""
+    inputs = set(procedure.parameters) - procedure.assigned
+    ends = [end for each in procedure.parameters for pair in each.bounds for end in pair if end]
+    if not variables_in(ends) <= inputs:
+        return True
+    steps = list(walk(procedure.body))
+    if any(isinstance(step, Refusal) for step in steps):
+        steps = list(walk(pruned(procedure.body, procedure.assigned)))
+    nodes = cone(node for step in steps for node in operands(step))
+    return any(node.op == "call" and node.value.reaches for node in nodes) or any(
+        isinstance(step, Call | Refusal)
+        or (isinstance(step, Allocate) and step.array.value in procedure.parameters)
+        for step in steps
+    )
+
+
+def _has_odd_arguments(call: Invoke) -> bool:
+    """Whether it passes a section, a scalar for an array, or one variable twice to be assigned."""
+    uses = Counter(v for argument in call.arguments for v in variables_in([argument]))
+    return any(
+        (p.bounds and (not a.value.bounds or views.is_section(a)))
+        or (p in call.procedure.assigned and uses[a.value] > 1)
+        for p, a in call.pairs
+    )
+
+
+class _Instance:
+    """A procedure's steps with arguments for its parameters, and its other variables made anew."""
+
+    def __init__(self, inliner: Inliner, arguments: dict[Variable, Node]) -> None:
+        self.table = inliner.table
+        self.copies = inliner.copies
+        self.arguments = arguments
+        self.own = cache(self._own)
+        self.view = cache(self._view)
+
+    def steps(self, steps: list[Step]) -> list[Step]:
+        return with_accesses(relabelled(steps), self._access)
+
+    def _bounds(self, variable: Variable) -> Bounds:
+        return mapped_bounds(
+            variable.bounds, lambda end: self.table.rewrite([end], self._access)[0]
+        )
+
+    def _own(self, variable: Variable) -> Variable:
+        made = Variable(variable.name, variable.type, self._bounds(variable))
+        self.copies[made] = self.copies.get(variable, variable)
+        return made
+
+    def _view(self, parameter: Variable) -> View:
+        argument, bounds = self.arguments[parameter], self._bounds(parameter)
+        if not argument.value.bounds:
+            return View(parameter.type, bounds, lambda _: self.table.load(argument.value))
+        if not argument.args:
+            return views.of_variable(self.table, argument.value)
+        return (views.of_section if views.is_section(argument) else views.over)(argument, bounds)
+
+    def _access(self, access: Node) -> Node | None:
+        variable, table = access.value, self.table
+        if not variable.is_private:
+            return None
+        if variable not in self.arguments:
+            return table.same_access(access, self.own(variable))
+        argument = self.arguments[variable]
+        if variable.bounds and not (access.args and access.op in ("load", "whole")):
+            return table.same_access(access, argument.value)
+        if variable.bounds:
+            argument = self.view(variable).at(access.args)
+            if argument.is_constant and access.op == "whole":
+                return _within_table(self.view(variable), access.args)
+        if argument.op not in ("load", "whole"):
+            return argument
+        make = table.load if access.op == "load" else table.whole
+        return make(argument.value, argument.args)
+
+
+def _within_table(view: View, subscripts: Sequence[Node]) -> Node:
+    """The storage of a constant element, whose load is folded."""
+    assert view.start
+    return views.advanced(view.start, views.offset_of(view.start.table, view.bounds, subscripts))
