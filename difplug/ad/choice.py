@@ -7,7 +7,7 @@ from functools import partial
 from difplug.ad.accumulate import Accumulation, functions_in
 from difplug.ad.outputs import Outputs, check_defined, fill
 from difplug.ad.reverse import Reverse
-from difplug.ad.sparse.by_tape import sparse_by_tape
+from difplug.ad.sparse.choice import sparse_steps, takes
 from difplug.ad.taping.sweep import Sweep, each_entry
 from difplug.ad.taping.tape import Tape
 from difplug.ad.written_out.direct import written_out
@@ -30,6 +30,8 @@ def derivative_steps(
         with suppress(TooLargeError, UnfitError):
             program = program_of(unroll)
             return _finished(program, requests, written_out(program, requests, optimize))
+    if takes(program, requests):
+        return _finished(program, requests, sparse_steps(program, requests))
     with suppress(UnfitError):
         return _finished(program, requests, _by_accumulation(program, requests))
     code = Builder(requests[0].table)
@@ -40,8 +42,6 @@ def derivative_steps(
         [node for value in values.values() for node in (value.node, value.assigned)]
     )
     steps = pruned(in_blocks(code.steps), wanted)
-    if requests[0].sparse:
-        return _finished(program, requests, sparse_by_tape(program, steps, *values.popitem()))
     with suppress(UnfitError):
         return _finished(program, requests, _by_reverse(program, steps, values))
     return _finished(program, requests, _by_tape(program, steps, values))
@@ -56,7 +56,7 @@ def _finished(program: Program, requests: Sequence[Request], steps: list[Step]) 
 
 def _by_accumulation(program: Program, requests: Sequence[Request]) -> list[Step]:
     derivatives = [request for request in requests if request.order]
-    if not derivatives or requests[0].sparse:
+    if not derivatives:
         raise UnfitError
     after = Builder(requests[0].table)
     outputs = Outputs(program, after)

@@ -9,6 +9,7 @@ from difplug.frontend.cards import RequestCard
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Table, Variable
 from difplug.ir.steps import Step, variables_in
+from difplug.problem.sparse_forms import Form
 
 # A value for each index of a card.
 Indices = dict[Variable, Node]
@@ -45,6 +46,7 @@ class Request:
     sparse: bool = False
     # For each sparse target, how many elements it has, where that is known.
     capacities: list[Node | None] = field(default_factory=list)
+    form: Form | None = None
 
     @property
     def order(self) -> int:
