@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from difplug.ad.choice import derivative_steps
-from difplug.ad.written_out.entries import check_room
+from difplug.ad.sparse.layouts.arrays import check_capacity, entry_arrays
 from difplug.backend.python.arrays import Array
 from difplug.backend.python.translation import translated
 from difplug.errors import DifplugError
@@ -15,6 +15,7 @@ from difplug.ir.steps import Do, Loop, Step, expanded, with_accesses
 from difplug.ir.types import INTEGER
 from difplug.problem.group import Group
 from difplug.problem.request import Request, are_fixed
+from difplug.problem.sparse_forms import GivenPattern
 
 # Past these, the count is left to the check in the generated code.
 _LARGEST_TARGET = 50_000
@@ -22,13 +23,16 @@ _MOST_TRIPS = 500_000
 
 
 def check_targets(group: Group, request: Request) -> None:
-    sizes = [size.value for size in request.capacities if size and size.is_constant]
+    if isinstance(request.form, GivenPattern):
+        return
+    arrays = entry_arrays(request)
+    sizes = [each.capacity.value for each in arrays if each.capacity and each.capacity.is_constant]
     if sizes and min(sizes) <= _LARGEST_TARGET and are_fixed([*request.ranges, *request.summed]):
         count = None
         with suppress(DifplugError):
             count = _count(group, request)
         if count is not None:
-            check_room(request, request.table.integer(count), Builder(request.table))
+            check_capacity(request, request.table.integer(count), Builder(request.table))
 
 
 def _count(group: Group, request: Request) -> int | None:
@@ -37,7 +41,8 @@ def _count(group: Group, request: Request) -> int | None:
     one = table.integer(1)
     result = Variable("NNZ", INTEGER, ((one, one),), Named(""))
     card = replace(request.card, keyword="PAT")
-    counting = replace(request, card=card, targets=[table.load(result, [one])], capacities=[None])
+    count = table.load(result, [one])
+    counting = replace(request, card=card, targets=[count], capacities=[None], form=None)
 
     def constant(access: Node) -> Node | None:
         home, shape = access.value.home, access.value.shape

@@ -27,6 +27,8 @@ class IndexArray:
 class Starts:
     """STARTS(IA): a CPAT card's first index array says where each row starts."""
 
+    starts: IndexArray
+
 
 @dataclass(frozen=True)
 class GivenPattern:

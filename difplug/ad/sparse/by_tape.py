@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
+from difplug.ad.sparse.layouts.given import InGivenPattern
 from difplug.ad.sparse.paths.reshaping import Reshaped, copied
 from difplug.ad.sparse.paths.turns import Turns
 from difplug.ad.sparse.triplets import Triplets
@@ -24,6 +25,7 @@ from difplug.ir.steps import (
 )
 from difplug.passes.dead_code import pruned
 from difplug.problem.request import Indices, Program, Request, Value
+from difplug.problem.sparse_forms import GivenPattern
 
 
 def sparse_by_tape(
@@ -32,6 +34,10 @@ def sparse_by_tape(
     """Where X can change the path, the whole pattern goes in first, as zeros."""
     code = Builder(request.table)
     triplets = Triplets(request, value.node.type, code)
+    if isinstance(request.form, GivenPattern):
+        code.steps += _entries(program, steps, triplets, value, True)
+        triplets.deliver(InGivenPattern(request, request.form), code, value.assigned)
+        return code.steps
     try:
         pattern, has_choices = _pattern(program, steps, triplets, value, frees_switches=True)
     except DifplugError:
@@ -92,7 +98,7 @@ def _entries(
     sweep = Sweep(Tape(program, steps, [request], code), code)
     # Growing costs a copy and fresh pages, while room that stays unused costs nothing.
     tape = sweep.tape
-    code.reserve(tape.lists[0].count, *triplets.keys, triplets.values)
+    code.reserve(tape.lists[0].count, *triplets.vectors)
     if request.order == 2:
         code.reserve(tape.lists[0].count, sweep.own, sweep.other, sweep.link, sweep.weight)
     each_entry(sweep, request, value, take)

@@ -6,7 +6,7 @@ from difplug.ad.expressions.powers import with_shared_powers
 from difplug.ad.polynomials.difact import Polynomials
 from difplug.ad.polynomials.tuned import Tabled, nest
 from difplug.ad.written_out.entries import dense_stores, sparse_stores
-from difplug.ad.written_out.forward import Forward
+from difplug.ad.written_out.forward import Forward, UnfitError
 from difplug.ad.written_out.rows import Row, Rows
 from difplug.errors import Position, refusal
 from difplug.frontend.text import Statement
@@ -16,9 +16,12 @@ from difplug.ir.steps import Block, Step, Store
 from difplug.passes.blocks import in_blocks
 from difplug.passes.dead_code import pruned
 from difplug.problem.request import Program, Request
+from difplug.problem.sparse_forms import GivenPattern
 
 
 def written_out(program: Program, requests: Sequence[Request], optimize: bool) -> list[Step]:
+    if isinstance(requests[0].form, GivenPattern):
+        raise UnfitError
     table = requests[0].table
     before, code = Builder(table), Builder(table)
     asked = [Rows(request, program, before) for request in requests]

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator
 from itertools import islice, permutations
 
+from difplug.ad.sparse.layouts.arrays import check_capacity, index_arrays, row_lengths, value_array
 from difplug.ad.written_out.forward import Key, UnfitError
 from difplug.ad.written_out.ordering import in_best_order
 from difplug.ad.written_out.rows import Row, Rows, is_defined
-from difplug.errors import refusal
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Store, variables_in
 from difplug.problem.request import Indices, Program, Request, are_fixed
+from difplug.problem.sparse_forms import Starts
 
 # Clearing an array takes as long to start as storing this many zeros one by one.
 _LISTED_ZEROS = 230
@@ -124,34 +125,24 @@ def sparse_stores(rows: Rows, code: Builder) -> list[Store]:
         return [value.value if value.is_constant else ranks[row] for value in values]
 
     stores, count = [], table.integer(0)
+    lengths: dict[Node, Node] = {}
     for row, key, indices, present in sorted(found, key=lambda entry: order(entry[0], entry[2])):
-        values = (
-            [indices[each.index.value] for each in request.ranges]
-            if request.is_pattern
-            else [row.partials[key]]
-        )
-        guard = present if request.is_pattern else present & row.assigned
-        for first, value in zip(request.lists, values, strict=False):
-            stores.append(
-                _store(table.load(first.value, [first.args[0] + count]), value, guard, row)
-            )
-        count += present.choose(count.like(1), 0)
-    check_room(request, count, code)
+        if request.is_pattern:
+            for array, each in index_arrays(request):
+                stores.append(_store(array[count + 1], indices[each.index.value], present, row))
+        else:
+            target = value_array(request)[count + 1]
+            stores.append(_store(target, row.partials[key], present & row.assigned, row))
+        one = present.choose(count.like(1), 0)
+        count += one
+        leading = indices[request.ranges[0].index.value]
+        lengths[leading] = lengths.get(leading, count.like(0)) + one
+    check_capacity(request, count, code)
+    if isinstance(request.form, Starts):
+        with row_lengths(request, request.form, code) as length_of:
+            for leading, length in lengths.items():
+                with code.when(length.apply("gt", 0)):
+                    code.set(length_of(leading), length_of(leading) + length)
     if request.is_pattern:
         stores.append(Store(request.targets[0], count.to(request.targets[0].type)))
     return [store for store in stores if store.guard is not table.false]
-
-
-def check_room(request: Request, count: Node, code: Builder) -> None:
-    for target, capacity in zip(request.targets, request.capacities, strict=True):
-        if capacity and count.apply("gt", capacity) is request.table.true:
-            raise refusal(
-                request.card.position,
-                f"{target.value.name} has {capacity.value} element(s), "
-                f"and this card needs {count.value}",
-                f"declare it with at least {count.value}",
-            )
-        if capacity:
-            code.halt(
-                count.apply("gt", capacity), f"{target.value.name} is too small for the nonzeros"
-            )
