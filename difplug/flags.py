@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from difplug.errors import Report
@@ -24,6 +25,10 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "-fno-openmp": {"openmp": False},
     "-fno-automatic": {"save_locals": True},
     "-fautomatic": {"save_locals": False},
+    "-Wno-error": {"cuts_free_lines": True},
+    "-Wno-line-truncation": {"cuts_free_lines": True},
+    "-Wno-error=line-truncation": {"cuts_free_lines": True},
+    "-w": {"cuts_free_lines": True},
     "-fdefault-integer-8": {"integer_kind": 8},
     "-std=f95": {"standard": 1995},
     "-std=f2003": {"standard": 2003},
@@ -35,7 +40,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "-std=legacy": {"standard": None},
 }
 _KINDS = re.compile(r"-f(default-real-(8|10|16)|default-double-8|real-[48]-real-(4|8|10|16))")
-_LINE_LENGTH = re.compile(r"-f(fixed|free)-line-length-(\d+|none)")
+_LINE_LENGTH = re.compile(r"-f(fixed|free)-line-length[-=](\d+|none)")
 _SHORTEST_LINE = {"fixed": 72, "free": 100}
 _TAKES_A_VALUE = (
     *("-I", "-J", "-D", "-U", "-x", "-o", "-Xpreprocessor", "-Xlinker"),
@@ -47,13 +52,35 @@ _FOR_CPP = re.compile(
     r"|-f(no-)?(openmp|openacc|fast-math|finite-math-only|pic|PIC|pie|PIE)",
     re.S,
 )
+# The long options that take a value, and the others. Any start of one will do.
+_LONG_WITH_VALUE = {
+    "--define-macro": "-D",
+    "--undefine-macro": "-U",
+    "--include-directory": "-I",
+    "--include-directory-after": "-idirafter",
+    "--library-directory": "-L",
+    "--language": "-x",
+    "--output": "-o",
+    "--std": "-std=",
+    "--machine": "-m",
+}
+_LONG = {
+    "--no-warnings": "-w",
+    "--no-standard-includes": "-nostdinc",
+    "--pedantic-errors": "-pedantic-errors",
+    "--pedantic": "-pedantic",
+    "--optimize": "-O",
+}
+# The compiler takes any other long option for the -f option of that name, if there is one.
+_AS_F = re.compile(
+    r"--((no-)?(openmp|openacc|automatic|fast-math|finite-math|align-commons|backslash).*|dec"
+    r"|(default|real|integer|fixed|free|d-lines|init|fpe|max)-.*|module-private|all-intrinsics)"
+)
 _REFUSED = {
     r"-fdefault-integer-8|-finteger-4-integer-8": "changes the kind of integers",
     r"-fno-align-commons": "changes the layout of COMMON blocks",
     r"-fbackslash": "changes what character constants hold",
     r"-fmodule-private": "changes which names a module gives",
-    r"-std=f(95|2003)": "turns intrinsics such as ERF into external routines",
-    r"-Wno-(error=)?line-truncation": "lets free-form lines be cut short",
     r"@.+": "names a file of further flags",
     r"-[ri](8|16)|-132|-fpp|-free|-fixed|-(auto-?double|extend[-_]source|(real|integer|double)-size"
     r"|M(r8|extend|preprocess|free|fixed)|q(realsize|autodbl|intsize)).*": "is another compiler's",
@@ -73,7 +100,7 @@ def options_from_flags(flags: Iterable[str], options: Options | None = None) -> 
 
 def followed(flags: Iterable[str], options: Options, report: Report) -> Options:
     """The flags that are refused go to the report, and the others still count."""
-    words = list(_joined(flags))
+    words = list(_joined(in_short_form(flags)))
     for flag in words:
         options = replace(options, **_SETTINGS.get(flag, {}))
         if _FOR_CPP.fullmatch(flag):
@@ -86,6 +113,8 @@ def followed(flags: Iterable[str], options: Options, report: Report) -> Options:
                 _refuse(report, flag, "makes lines shorter than the generated ones")
             elif length[1] == "fixed":
                 options = replace(options, line_length=columns)
+            else:
+                options = replace(options, free_line_length=columns)
         for pattern, cause in _REFUSED.items():
             if re.fullmatch(pattern, flag):
                 _refuse(report, flag, cause)
@@ -102,6 +131,27 @@ def followed(flags: Iterable[str], options: Options, report: Report) -> Options:
     return replace(options, include_dirs=(*options.include_dirs, *filter(None, folders)))
 
 
+def in_short_form(flags: Iterable[str]) -> Iterator[str]:
+    """The flags, with each long option that matters here as the short one that it stands for."""
+    words = iter(flags)
+    for word in words:
+        name, is_joined, value = word.partition("=")
+        known = [*_LONG_WITH_VALUE, *_LONG]
+        fitting = [name] if name in known else [each for each in known if each.startswith(name)]
+        if word in _TAKES_A_VALUE:
+            yield from (word, *islice(words, 1))
+        elif word.startswith(("--warn-", "--machine-")):
+            yield word.replace("--warn-", "-W", 1).replace("--machine-", "-m", 1)
+        elif _AS_F.fullmatch(word):
+            yield "-f" + word[2:]
+        elif len(name) < len("--def") or len(fitting) != 1:
+            yield word
+        elif fitting[0] in _LONG:
+            yield _LONG[fitting[0]] + value
+        else:
+            yield _LONG_WITH_VALUE[fitting[0]] + (value if is_joined else next(words, ""))
+
+
 def _joined(flags: Iterable[str]) -> Iterator[str]:
     """Each flag as one word with its value, and those for the preprocessor unwrapped."""
     words = iter(flags)
@@ -109,7 +159,7 @@ def _joined(flags: Iterable[str]) -> Iterator[str]:
         if word in _TAKES_A_VALUE:
             word += next(words, "")
         if word.startswith("-Wp,"):
-            yield from _joined(word.split(",")[1:])
+            yield from _joined(in_short_form(word.split(",")[1:]))
         else:
             yield word.removeprefix("-Xpreprocessor")
 

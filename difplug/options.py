@@ -24,6 +24,10 @@ class Options:
     preprocess: bool | None = None
     # The last column of fixed-form code; 0 means that there is none.
     line_length: int = 72
+    # Whether free-form lines that are too long are cut, as under -w, and not an error.
+    cuts_free_lines: bool = False
+    # Their last column, or 0 for none. None leaves it to the compiler.
+    free_line_length: int | None = None
     # The command that preprocesses, and its flags, such as -DN=3.
     compiler: str = "gfortran"
     cpp_flags: tuple[str, ...] = ()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from difplug.check.process import position_in
 from difplug.check.settings import Settings
+from difplug.compilers import identify
 from difplug.errors import Diagnostic, DifplugError, Position, refusal
 from difplug.frontend.effects import applied_names
 from difplug.frontend.project import Project
@@ -25,6 +27,8 @@ _ERROR = re.compile(
 )
 _UNDEFINED = re.compile(r"undefined reference to .(\w+?)_?'")
 _MOST_ERRORS = 20
+_SUPPORT = ("interface", "support")
+_compiled_support: dict[tuple[str, ...], dict[str, bytes]] = {}
 
 
 def is_fortran(path: str) -> bool:
@@ -45,19 +49,29 @@ class Build:
                 None, f"cannot find the compiler '{name}'", "install it, or give --compiler"
             )
         self.compiler = [os.path.abspath(found), *words]
-        self.is_gnu = "GNU Fortran" in self._run(["--version"])[1]
+        self.kind = identify(shlex.join(self.compiler))
         self.flags = ["-g", *_anchored(settings.flags)]
-        self.flags += ["-std=legacy", "-w", "-fdiagnostics-color=never"] if self.is_gnu else []
-        here = Path(__file__).parent
-        self._own = [
-            pool.submit(self._run, ["-c", str(here / f"{name}.f90"), "-o", f"{name}.o"])
-            for name in ("interface", "support")
-        ]
+        self.flags += ["-std=legacy", "-w", "-fdiagnostics-color=never"] if self.kind.is_gnu else []
+        self._support = pool.submit(self._compile_support)
 
-    def _run(self, words: Sequence[str]) -> tuple[int, str]:
+    def _compile_support(self) -> tuple[int, str]:
+        """Once in a process for each compiler."""
+        key = (*self.compiler, self.kind.version, str(os.stat(self.compiler[0]).st_mtime_ns))
+        if key not in _compiled_support:
+            sources = [str(Path(__file__).with_name(f"{name}.f90")) for name in _SUPPORT]
+            status, output = self._run(["-c", *sources])
+            if status:
+                return status, output
+            made = [*self.folder.glob("*.mod"), *(self.folder / f"{name}.o" for name in _SUPPORT)]
+            _compiled_support[key] = {path.name: path.read_bytes() for path in made}
+        for name, content in _compiled_support[key].items():
+            (self.folder / name).write_bytes(content)
+        return 0, ""
+
+    def _run(self, words: Sequence[str], program: Sequence[str] = ()) -> tuple[int, str]:
         try:
             done = subprocess.run(
-                [*self.compiler, *words],
+                [*(program or self.compiler), *words],
                 cwd=self.folder,
                 env={**self.settings.env, "LC_ALL": "C"},
                 stdin=subprocess.DEVNULL,
@@ -65,11 +79,11 @@ class Build:
                 stderr=subprocess.STDOUT,
             )
         except OSError as error:
-            return 1, f"{self.compiler[0]}: {error.strerror}"
+            return 1, f"{error.filename}: {error.strerror}"
         return done.returncode, os.fsdecode(done.stdout)
 
     def program(self, project: Project, content: Callable[[SourceFile], bytes]) -> Path:
-        self._require(project, self._own[:1])
+        self._require(project, [self._support])
         objects: list[str] = []
         for files in _in_module_order(project):
             jobs = []
@@ -80,12 +94,26 @@ class Build:
                 words = [*self._flags_for(file, project), "-c", source, "-o", objects[-1]]
                 jobs.append(self.pool.submit(self._run, words))
             self._require(project, jobs)
-        self._require(project, self._own)
-        others = [os.path.abspath(path) for path in self.settings.sources if not is_fortran(path)]
+        objects += [*(f"{name}.o" for name in _SUPPORT), *self._others(project)]
         libraries = [*map(_library, _anchored(self.settings.libraries))]
-        words = [*self.flags, *self._includes(project), *objects, "support.o", *others, *libraries]
+        words = [*self.flags, *objects, *libraries]
         self._require(project, [self.pool.submit(self._run, [*words, "-o", "program"])])
         return self.folder / "program"
+
+    def _others(self, project: Project) -> list[str]:
+        """The objects of the C files, and the objects and libraries among the sources."""
+        paths = [os.path.abspath(path) for path in self.settings.sources if not is_fortran(path)]
+        flags = [*self.flags, *_anchored(project.options.cpp_flags), *self._includes(project)]
+        flags = flags if self.kind.is_gnu else [f for f in flags if not f.startswith("-f")]
+        jobs = []
+        for place, path in enumerate(paths):
+            if path.endswith(_OTHER_LANGUAGES):
+                paths[place] = f"other{place}.o"
+                words = [*flags, *_anchored(self.settings.c_flags), "-c", path, "-o", paths[place]]
+                # flang compiles no C.
+                jobs.append(self.pool.submit(self._run, words, ["cc"] * self.kind.is_flang))
+        self._require(project, jobs)
+        return paths
 
     @staticmethod
     def _includes(project: Project) -> list[str]:
@@ -95,12 +123,13 @@ class Build:
         flags = [f"-I{os.path.dirname(os.path.abspath(file.path))}", *self.flags]
         options = project.options
         flags += [*self._includes(project), *_anchored(options.cpp_flags), *options.kind_flags]
-        if self.is_gnu:
+        if self.kind.is_gnu or self.kind.is_flang:
             flags += ["-cpp" if file.is_expanded else "-nocpp"]
+            flags += [f"-ffixed-line-length-{options.line_length or 'none'}"] if file.fixed else []
+            flags += ["-ffixed-form" if file.fixed else "-ffree-form"]
+        if self.kind.is_gnu:
             flags += [f"-fd-lines-as-{options.d_lines}"] if options.d_lines and file.fixed else []
-            length = options.line_length or "none"
-            fixed = ["-ffixed-form", f"-ffixed-line-length-{length}"]
-            flags += fixed if file.fixed else ["-ffree-form", "-ffree-line-length-none"]
+            flags += [f"-ffree-line-length-{file.last_column or 'none'}"] * (not file.fixed)
         return flags
 
     def _require(self, project: Project, jobs: Sequence[Future[tuple[int, str]]]) -> None:

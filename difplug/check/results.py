@@ -1,6 +1,6 @@
 """What a check found."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from difplug.errors import Diagnostic, Position
 
@@ -93,6 +93,13 @@ class Result:
     @property
     def findings(self) -> list[Finding]:
         return [finding for card in self.cards for finding in card.findings]
+
+    def strict(self) -> "Result":
+        """With each warning as an error."""
+        warnings = [*self.warnings, *(warning for card in self.cards for warning in card.warnings)]
+        errors = [replace(warning, severity="error") for warning in warnings]
+        cards = tuple(replace(card, warnings=()) for card in self.cards)
+        return replace(self, cards=cards, errors=(*errors, *self.errors), warnings=())
 
     def messages(self) -> list[str]:
         texts = [*map(str, self.warnings)]

@@ -11,8 +11,8 @@ from pathlib import Path
 from difplug.api import refuse_input
 from difplug.check import reports, settings
 from difplug.check.build import Build, is_fortran
+from difplug.check.driver.program import add_driver
 from difplug.check.findings.diagnosis import diagnose
-from difplug.check.harness.driver import add_driver
 from difplug.check.harness.instrument import Instrumented
 from difplug.check.log import read_log, read_totals
 from difplug.check.process import run_program
@@ -21,7 +21,7 @@ from difplug.check.results import Result, counted
 from difplug.check.settings import Settings
 from difplug.errors import Diagnostic, Report, refusal
 from difplug.files import write_whole
-from difplug.flags import options_from_flags
+from difplug.flags import in_short_form, options_from_flags
 from difplug.frontend.project import Project
 from difplug.generation import deep_recursion
 
@@ -49,6 +49,8 @@ def run(given: Settings, junit: settings.Path | None, json: settings.Path | None
         warnings=tuple(each for each in found if each.severity != "error"),
         inputs=tuple(dict.fromkeys(inputs)),
     )
+    if given.options.werror:
+        result = result.strict()
     for path, form in ((junit, reports.as_junit), (json, reports.as_json)):
         if path is not None:
             result = replace(result, errors=(*result.errors, *_write(path, form(result), inputs)))
@@ -69,9 +71,9 @@ def _check(
     for name, limit in (("tolerance", given.tolerance), ("time limit", given.timeout)):
         if limit is not None and not 0 <= limit < math.inf:
             raise refusal(None, f"the {name} is {limit}", "give a number from 0 up")
-    given = replace(given, flags=[flag for flag in given.flags if not flag.startswith(_DROPPED)])
-    options = replace(given.options, compiler=shlex.join(given.compiler))
-    options = options_from_flags(given.flags, options)
+    flags = list(in_short_form(given.flags))
+    options = options_from_flags(flags, replace(given.options, compiler=shlex.join(given.compiler)))
+    given = replace(given, flags=[flag for flag in flags if not flag.startswith(_DROPPED)])
     if flag := next((f for f in options.kind_flags if f.startswith("-freal-8")), None):
         raise refusal(
             None, f"under {flag} the cards cannot pass on double-precision values", "leave it out"

@@ -15,12 +15,12 @@ Given = float | bool | str
 class Driver:
     """How to call a routine that has no main program. A single number stands for all variables.
 
-    `values` sets other arguments, and COMMON or module variables. Several values fill an array;
-    for a scalar, the routine is called with each in turn.
+    `points` may name files of points. `values` sets other arguments, and COMMON or module
+    variables. Several values fill an array; for a scalar, the routine is called with each in turn.
     """
 
     routine: str | None = None
-    points: Sequence[Sequence[float]] = ()
+    points: Path | Sequence[Sequence[float] | Path] = ()
     start: Sequence[float] = ()
     lower: Sequence[float] = ()
     upper: Sequence[float] = ()
@@ -35,6 +35,7 @@ class Settings:
     options: Options
     compiler: list[str]
     flags: list[str]
+    c_flags: list[str]
     libraries: list[str]
     arguments: list[str]
     stdin: Path | IO[Any] | None

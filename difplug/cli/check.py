@@ -10,6 +10,8 @@ from typing import IO, Any
 from difplug.cli import reading
 
 _LOGICALS = {".TRUE.": True, ".FALSE.": False, "TRUE": True, "FALSE": False}
+_QUOTED = r"""'(?:[^']|'')*'|"(?:[^"]|"")*\""""
+_VALUES = re.compile(rf",((?:{_QUOTED})(?=,|$)|[^,]*)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--compiler", type=reading.words, metavar="COMMAND", help="default: $FC, or gfortran")
     words: dict[str, Any] = {"action": "extend", "default": [], "type": reading.words}
     add("--fflags", **words, help="for the compiler, as in --fflags='-O2 -fdec'")
+    add("--cflags", **words, help="for the C files, after those")
     add("-l", dest="libraries", action="append", default=[], metavar="LIB", help="link a library")
     add(
         "-L", dest="library_dirs", action="append", default=[], metavar="DIR", help="where they are"
@@ -39,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     numbers: dict[str, Any] = {"type": _numbers, "metavar": "X1,X2,..."}
     add("--routine", metavar="NAME", help="the routine to call")
     add("--point", dest="points", action="append", **numbers, help="check here; may be repeated")
-    add("--points", action="extend", type=_points, metavar="FILE", help="a point on each line")
+    add("--points", action="append", metavar="FILE", help="a point on each line")
     add("--start", **numbers, help="check here, and at seeded points around")
     add("--lower", **numbers, help="the lower bounds of the seeded points")
     add("--upper", **numbers, help="their upper bounds")
@@ -72,25 +75,16 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _points(path: str) -> list[list[float]]:
-    try:
-        with open(path, encoding="utf-8-sig", errors="replace") as file:
-            lines = [line.partition("#")[0].strip() for line in file]
-    except OSError as error:
-        raise argparse.ArgumentTypeError(f"cannot read {path}: {error.strerror}") from None
-    if not any(lines):
-        raise argparse.ArgumentTypeError(f"{path} has no point")
-    return [_numbers(line) for line in lines if line]
-
-
 def _setting(text: str) -> tuple[str, list[float | str]]:
     name, _, values = text.partition("=")
     if not (name and values):
         raise argparse.ArgumentTypeError("write it like M=3")
-    return name, [*map(_value, values.split(","))]
+    return name, [*map(_value, _VALUES.findall(f",{values}"))]
 
 
 def _value(text: str) -> float | str:
+    if re.fullmatch(_QUOTED, text):
+        return text[1:-1].replace(text[0] * 2, text[0])
     with suppress(ValueError):
         return int(text)
     with suppress(argparse.ArgumentTypeError):
@@ -117,6 +111,7 @@ def run(arguments: argparse.Namespace) -> int:
             arguments.files,
             compiler=arguments.compiler or os.environ.get("FC") or "gfortran",
             flags=arguments.fflags,
+            c_flags=arguments.cflags,
             libraries=[*(f"-L{folder}" for folder in arguments.library_dirs), *arguments.libraries],
             options=reading.options(arguments),
             arguments=arguments.args,

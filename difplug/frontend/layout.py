@@ -174,7 +174,9 @@ def _fixed_fields(line: str) -> tuple[str, bool, int]:
     return line[:5], line[5:6] not in ("", " ", "0") and not line[:5].strip(), 6
 
 
-def free_form(lines: Iterable[Position]) -> list[Item]:
+def free_form(
+    lines: Iterable[Position], last_column: int = 0, report: Report | None = None
+) -> list[Item]:
     assembler = _Assembler(fixed=False)
     continued = False
     for place in lines:
@@ -187,7 +189,15 @@ def free_form(lines: Iterable[Position]) -> list[Item]:
         start = len(place.text) - len(visible) + (continued and visible[0] == "&")
         if not continued:
             assembler.begin(None)
-        continued = assembler.add(place.text[start:], replace(place, column=start + 1))
+        code = place.text[start : last_column or None]
+        continued = assembler.add(code, replace(place, column=start + 1))
+        dropped = place.text[start + len(code) :].strip(BLANKS)
+        if report and dropped and "!" not in code and not dropped.startswith("!"):
+            report.warn(
+                replace(place, column=last_column + 1),
+                f"text beyond column {last_column} is dropped, as gfortran drops it",
+                "continue the statement on a new line, or compile with -ffree-line-length-none",
+            )
     assembler.finish()
     return assembler.items
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from difplug import limits
+from difplug.compilers import answer, identify
 from difplug.errors import Diagnostic, DifplugError, Position, refusal
 from difplug.options import Options
 
@@ -16,7 +17,7 @@ _WORD = re.compile(r"[A-Za-z_]\w*", re.A)
 _DEFINE = re.compile(r"#\s*define\s+(\w+)")
 # A directive, a spliced line, or a name of the kind that the compiler defines.
 _WORK = re.compile(r"^#|\\[ \t]*$|(?<![\w$])_[A-Z_]", re.M)
-_FAULT = re.compile(r"^([^\n]+?):(\d+):(\d+):\s+(?:.*\|.*\s+)*(?:Fatal )?Error: (.*)", re.M)
+_FAULT = re.compile(r"^([^\n]+?):(\d+):(\d+):\s+(?:.*\|.*\s+)*(?:Fatal )?Error: (.*)", re.M | re.I)
 
 
 @dataclass(frozen=True)
@@ -101,13 +102,23 @@ def _run(path: str, lines: Sequence[str], options: Options) -> str:
         )
     program, *words = shlex.split(options.compiler) or [""]
     command = [os.path.abspath(program) if os.sep in program else program, *words]
-    command += ["-E", "-cpp", "-dD", "-w", "-ffree-form", "-fdiagnostics-color=never"]
+    language = "f95-cpp-input"
+    if identify(options.compiler).is_flang:
+        # Its own preprocessor drops the comments, and the cards with them.
+        command, language = (
+            ["cpp", "-traditional-cpp", "-undef", *_predefined(command, options)],
+            "c",
+        )
+        program = "cpp"
+    else:
+        command += ["-cpp", "-ffree-form"]
+    command += ["-E", "-dD", "-w", "-fdiagnostics-color=never"]
     command += map(_from_anywhere, options.cpp_flags)
     command += [f"-I{os.path.abspath(folder)}" for folder in options.include_dirs]
     try:
         # Standard input, since the file may be in an encoding that gfortran cannot read.
         done = subprocess.run(
-            [*command, "-x", "f95-cpp-input", "-"],
+            [*command, "-x", language, "-"],
             input="\n".join([*lines, ""]).encode("latin-1"),
             capture_output=True,
             cwd=os.path.dirname(path) or None,
@@ -126,6 +137,14 @@ def _run(path: str, lines: Sequence[str], options: Options) -> str:
     if len(done.stdout) > limits.FILE_BYTES:
         raise refusal(Position(path), "the preprocessed file is too large", "split the file")
     return done.stdout.decode("latin-1")
+
+
+def _predefined(flang: list[str], options: Options) -> list[str]:
+    """The flags that give a C preprocessor flang's macros and none of its own headers."""
+    switches = [flag for flag in options.cpp_flags if flag.endswith(("openmp", "openacc"))]
+    listed = answer([*flang, *switches, "-E", "-dM", "-cpp", "-x", "f95-cpp-input", os.devnull])
+    macros = re.findall(r"^#define (\w+) (\d+)$", listed, re.M)
+    return ["-nostdinc", *(f"-D{name}={value}" for name, value in macros)]
 
 
 def _from_anywhere(flag: str) -> str:

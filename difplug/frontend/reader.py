@@ -2,9 +2,11 @@
 
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 from difplug import limits
+from difplug.compilers import identify
 from difplug.errors import Diagnostic, DifplugError, Position, Report, refusal
 from difplug.frontend import layout, preprocess
 from difplug.frontend.cards import Card, find_cards
@@ -12,6 +14,7 @@ from difplug.frontend.decode import Decoded, read_lines
 from difplug.frontend.text import Statement
 from difplug.options import Options
 
+_FREE_COLUMNS = 132
 _INCLUDE = re.compile(r"INCLUDE'0'")
 _DIRECTIVE = re.compile(r"(?! {5}#)\s*#")
 _LINE_MARKER = re.compile(r'# \d+ "')
@@ -30,6 +33,8 @@ class SourceFile:
     included: list[str] = field(default_factory=list)
     macros: frozenset[str] = frozenset()
     is_expanded: bool = False
+    # Where the compiler cuts its free-form lines; 0 if it cuts none.
+    last_column: int = 0
 
 
 def read_source(path: str, options: Options, report: Report) -> SourceFile:
@@ -88,7 +93,8 @@ class _Reader:
         if self.source.fixed:
             laid_out = layout.fixed_form(lines, self.options.line_length, report)
         else:
-            laid_out = layout.free_form(lines)
+            self.source.last_column |= _last_free_column(lines, self.options)
+            laid_out = layout.free_form(lines, self.source.last_column, report)
         return find_cards(laid_out, self.source.fixed, report)
 
     def _switched(self, text: str) -> str:
@@ -139,6 +145,16 @@ class _Reader:
         )
         candidates = (os.path.join(folder, _file_name(line)) for folder in folders)
         return next(filter(os.path.isfile, candidates), None)
+
+
+def _last_free_column(lines: Iterable[Position], options: Options) -> int:
+    """Where the compiler cuts free-form lines, or 0. It is asked only if a line is that long."""
+    if not options.cuts_free_lines:
+        return 0
+    if options.free_line_length is not None:
+        return options.free_line_length
+    is_long = any(len(line.text) > _FREE_COLUMNS for line in lines)
+    return _FREE_COLUMNS if is_long and identify(options.compiler).cuts_at_132 else 0
 
 
 def _file_name(include: Statement) -> str:

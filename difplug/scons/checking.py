@@ -3,6 +3,7 @@
 import os
 import re
 import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import dropwhile
 from typing import Any
@@ -10,21 +11,22 @@ from typing import Any
 import SCons.Action
 from SCons.Builder import Builder
 from SCons.Errors import UserError
-from SCons.Node.FS import Entry
+from SCons.Node.FS import Entry, File
 from SCons.Tool import ProgramScanner, SourceFileScanner
 
 from difplug.errors import refusal
 from difplug.scons import actions, nodes, objects, settings
 from difplug.scons.scanner import Search, SourceScanner
 
-_NOT_FORTRAN = (".c", ".cc", ".cpp", ".cxx", ".o", ".os", ".obj", ".a", ".lib", ".so", ".dylib")
+_C = (".c", ".cc", ".cpp", ".cxx")
+_NOT_FORTRAN = (*_C, ".o", ".os", ".obj", ".a", ".lib", ".so", ".dylib")
 # The options stand for these, reconciled between the dialects.
 _PER_DIALECT = re.compile(r"-c|-(no)?cpp|-f(fixed|free)-(form|line-length-\w+)")
 
 
 def builder() -> Any:
     return Builder(
-        action=actions.Action(_check, _describe, "$DIFCHECKCOMSTR"),
+        action=actions.Action(_check, _describe, _compiler, "$DIFCHECKCOMSTR"),
         emitter=_emit,
         source_factory=Entry,
         source_scanner=_Scanner(),
@@ -44,7 +46,48 @@ def _emit(target: Any, source: Any, env: Any) -> tuple[Any, Any]:
     marks.dif_stdin = env.File(stdin) if stdin else None
     marks.dif_cwd = env.Dir(env["DIFCHECKCWD"])
     env.Depends(target, marks.dif_stdin or [])
-    return target, [env.File(node) for node in source]
+    marks.dif_driver = _driver(env)
+    env.Depends(target, [each for each in _points(marks.dif_driver) if isinstance(each, File)])
+    files = [env.File(node) for node in source]
+    return target, [_compiled(env, env.File(target[0]), *each) for each in enumerate(files)]
+
+
+def _compiled(env: Any, report: Any, place: int, file: Any) -> Any:
+    """A C file is compiled as any other of the environment, if that has a tool for it."""
+    builder = env["BUILDERS"].get("StaticObject")
+    if file.suffix not in _C or file.suffix not in getattr(builder, "cmdgen", {}):
+        return file
+    name = f"{report.name}-{place}-{os.path.splitext(file.name)[0]}{env.subst('$OBJSUFFIX')}"
+    return env.StaticObject(report.dir.File(name), file)[0]
+
+
+def _driver(env: Any) -> Any:
+    """DIFCHECKDRIVER, with a node for each file of points."""
+    driver = env["DIFCHECKDRIVER"]
+    if not (isinstance(driver, Mapping) and "points" in driver):
+        return driver
+    points = (
+        env.File(os.fspath(each)) if isinstance(each, str | os.PathLike) else each
+        for each in _points(driver)
+    )
+    return {**driver, "points": [*points]}
+
+
+def _points(driver: Any) -> list[Any]:
+    points = driver.get("points", []) if isinstance(driver, Mapping) else []
+    return [points] if isinstance(points, str | os.PathLike | File) else list(points)
+
+
+def _plain(value: Any) -> Any:
+    """In Python's own types, which print in full. NumPy's arrays do not."""
+    if isinstance(value, File):
+        return value.rstr()
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    is_list = isinstance(value, Iterable) and not isinstance(value, str)
+    return [*map(_plain, value)] if is_list else value
 
 
 class _Scanner(SourceScanner):
@@ -53,8 +96,9 @@ class _Scanner(SourceScanner):
 
     def provider(self, module: Any, search: Search) -> Any:
         """A module is compiled afresh, unless its object is among the sources."""
-        is_linked = any(node in search.sources for node in module.get_executor().get_all_targets())
-        return None if is_linked else module.sources[0]
+        source = module.sources[0]
+        is_linked = any(source in node.sources for node in search.sources if not _fortran([node]))
+        return None if is_linked else source
 
 
 def _fortran(files: Any) -> list[Any]:
@@ -79,7 +123,7 @@ def _keywords(report: Any, files: list[Any], env: Any) -> dict[str, Any]:
         "cwd": marks.dif_cwd.get_path(),
         "tolerance": _number(env, "DIFCHECKTOLERANCE"),
         "timeout": _number(env, "DIFCHECKTIMEOUT"),
-        "driver": env["DIFCHECKDRIVER"],
+        "driver": _plain(marks.dif_driver),
     }
 
 
@@ -101,6 +145,10 @@ def _number(env: Any, variable: str) -> float | None:
 def _describe(target: Any, source: Any, env: Any) -> object:
     files = nodes.with_modules(target[0], source)
     return _keywords(target[0], files, env), [file.get_path() for file in files]
+
+
+def _compiler(target: Any, source: Any, env: Any) -> str:
+    return settings.final_reading(env, target[0], _fortran(source)[0].suffix).options.compiler
 
 
 def _check(target: Any, source: Any, env: Any) -> int:

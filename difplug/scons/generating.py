@@ -1,5 +1,6 @@
 """The Dif builder."""
 
+import os
 import sys
 from typing import Any
 
@@ -14,7 +15,7 @@ from difplug.scons.scanner import SourceScanner
 
 def builder() -> Any:
     return Builder(
-        action=actions.Action(_generate, _describe, "$DIFCOMSTR"),
+        action=actions.Action(_generate, _describe, _preprocessor, "$DIFCOMSTR"),
         emitter=_emit,
         source_factory=Entry,
         source_scanner=SourceScanner(),
@@ -30,7 +31,7 @@ def _emit(target: Any, source: Any, env: Any) -> tuple[Any, Any]:
     objects.attach(env)
     source = [env.File(node) for node in source]
     marks = env.File(target[0]).attributes
-    marks.dif_skeleton, marks.dif_is_paired = None, False
+    marks.dif_skeleton, marks.dif_is_paired, marks.dif_distant = None, False, None
     return target, source
 
 
@@ -40,10 +41,23 @@ def _describe(target: Any, source: Any, env: Any) -> object:
     return actions.significant(options, files), [file.name for file in files]
 
 
+def _preprocessor(target: Any, source: Any, env: Any) -> str:
+    for name in {file.suffix: file.name for file in source}.values():
+        options = settings.final_reading(env, target[0], os.path.splitext(name)[1]).options
+        if options.is_preprocessed(name):
+            return options.compiler
+    return ""
+
+
 def _generate(target: Any, source: Any, env: Any) -> int:
     from difplug.api import generate
 
     output, files = target[0], nodes.with_modules(target[0], source)
+    distant = output.attributes.dif_distant
+    listed = set(files)
+    files[:0] = (
+        [nodes.stored(file) for file in distant.files if file not in listed] if distant else []
+    )
     options = settings.options_for(env, output, [*files, output])
     skeleton = None
     if output.attributes.dif_is_paired or len(files) > len(source):
@@ -56,7 +70,7 @@ def _generate(target: Any, source: Any, env: Any) -> int:
         skeleton=skeleton and skeleton.rstr(),
         write=False,
     )
-    actions.require_known(output, generated.inputs)
+    actions.require_known(output, generated.inputs, distant.paths if distant else ())
     sys.stderr.write("".join(f"{warning}\n" for warning in generated.warnings))
     write_whole(str(output), generated.content)
     return 0

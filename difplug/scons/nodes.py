@@ -1,5 +1,6 @@
 """Reading SCons' file nodes, including those that are not built yet."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +27,11 @@ def with_modules(target: Any, sources: Any) -> list[Any]:
 
 
 def is_folder(node: Any) -> bool:
-    return isinstance(node, Dir) or (type(node) is Entry and node.srcnode().isdir())
+    if type(node) is not Entry:
+        return isinstance(node, Dir)
+    source = node.srcnode()
+    paths = (twin.entry_abspath(source.name) for twin in source.dir.get_all_rdirs())
+    return os.path.isdir(next(filter(os.path.exists, paths), ""))
 
 
 def stored(node: Any) -> Any:

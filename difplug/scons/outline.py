@@ -23,6 +23,11 @@ _CARD = re.compile(r"\n((?:C|[ \t]*!)(?:FN|RULE|DIF|PAT).*)", re.I)
 _END = re.compile(r"\n[ \t\d]*END[ \t]*(?:(?:SUBROUTINE|FUNCTION|PROGRAM)\b.*|!.*)?(?=\n)", re.I)
 _INTERFACE = re.compile(r"\n(?:ABSTRACT)?INTERFACE[^=\n]*\n.*?\nENDINTERFACE", re.S)
 _ROUTINE = re.compile(rf"\n(?!END)(?:[A-Z0-9*]|\(.*?\))*?(?:SUBROUTINE|FUNCTION|ENTRY)({_NAME})")
+_NUMBER = r"[-+]?[\d.]+(?:[DE][-+]?\d+)?(?:_\w+)?"
+_ASSIGNMENT = re.compile(rf"({_NAME})((?:\([^=]*\))?)=(?!>)(.*)")
+_DECLARATION = re.compile(
+    r"|(?:COMMON|DIMENSION|DOUBLEPRECISION|REAL|INTEGER|LOGICAL|IMPLICIT|SAVE|SUBROUTINE)[^=]*"
+)
 _VARIABLES = re.compile(r"\n(?:REAL|DOUBLEPRECISION|DIMENSION|SAVE|TYPE(?=\())(?!.*PARAMETER)(.*)")
 
 
@@ -113,35 +118,55 @@ class Outline:
     def routines(self) -> set[str]:
         return set(_ROUTINE.findall(_INTERFACE.sub("", self._code)))
 
+    @property
+    def _rules(self) -> str:
+        return "\n".join(_CARD.findall(self.text)).upper() if self.cards.rules else ""
+
     @cached_property
     def names(self) -> set[str]:
         """Every name that may stand for a routine, in the code or on a CRULE card."""
-        rules = "\n".join(_CARD.findall(self.text)).upper() if self.cards.rules else ""
         called = re.findall(rf"(?:CALL|EXTERNAL)({_NAME})", self._code)
-        return {*re.findall(_NAME, self._code + rules), *called}
+        return {*re.findall(_NAME, self._code + self._rules), *called}
 
     @cached_property
-    def shared(self) -> dict[str, set[str]]:
-        """The variables of each COMMON block, as '/NAME', and the real ones of each module."""
-        areas: dict[str, set[str]] = {}
+    def shared(self) -> dict[str, set[tuple[str, ...]]]:
+        """The lists of variables of each COMMON block, as '/NAME', and each module's real ones."""
+        areas: dict[str, set[tuple[str, ...]]] = {}
         for statement in re.findall(r"\nCOMMON([^=\n]*)(?=\n)", self._code):
             pieces = ["", *re.sub(r"\([^)]*\)", "", statement).split("/")]
             for block, members in zip(pieces[::2], pieces[1::2], strict=False):
                 if members:
-                    areas.setdefault("/" + block, set()).update(members.split(","))
+                    areas.setdefault("/" + block, set()).add((*filter(None, members.split(",")),))
         for module in self.modules:
             head = re.split(
                 r"\nCONTAINS|\nEND(?:MODULE|\n)", self._code.split(f"\nMODULE{module}")[1]
             )
-            areas[module] = set(re.findall(_NAME, " ".join(_VARIABLES.findall(head[0]))))
+            areas[module] = {(*re.findall(_NAME, " ".join(_VARIABLES.findall(head[0]))),)}
         return areas
 
     @cached_property
     def assigned(self) -> set[str]:
-        """Every name that may be given a value: on the left, in a call, or under another name."""
-        direct = re.findall(rf"[\n)]\d*({_NAME})(?=(?:[(%].*)?=)", self._code)
-        indirect = re.findall(r"(?:CALL|EQUIVALENCE|=>)(.*)", self._code)
+        """Every name that may get a computed value: on the left, in a call, or as another name."""
+        direct = re.findall(rf"[\n)]\d*({_NAME})(?=(?:[(%].*)?=(?!{_NUMBER}\n))", self._code)
+        indirect = re.findall(r"(?:CALL|EQUIVALENCE|=>|\n\d*READ)(.*)", self._code)
         return {*direct, *re.findall(_NAME, " ".join(indirect))}
+
+    @cached_property
+    def inputs(self) -> set[str]:
+        """Every name that may be read before its routine assigns it."""
+        found = set(re.findall(_NAME, self._rules))
+        for routine in re.split(r"\n\d*END(?:SUB.*|FUNC.*|PROG.*)?(?=\n)", self._code):
+            own: set[str] = set()
+            # Until the first statement of another kind, the assignments run in their order.
+            is_straight = "\nENTRY" not in routine and "\nCONTAINS" not in routine
+            for statement in routine.split("\n"):
+                sides = _ASSIGNMENT.fullmatch(statement)
+                if sides or not _DECLARATION.fullmatch(statement):
+                    text = f"{sides[2]} {sides[3]}" if sides else statement
+                    found |= set(re.findall(_NAME, text)) - own
+                    is_straight &= bool(sides) and not statement.startswith(("DO", "IF("))
+                    own |= {sides[1]} if sides and is_straight and not sides[2] else set()
+        return found
 
     @property
     def may_ask(self) -> bool:

@@ -79,6 +79,7 @@ class SourceScanner(IncludeScanner):
             recorded = getattr(target.get_stored_info().ninfo, "csig", None)
             if recorded and recorded != hash_signature(nodes.content(target)):
                 target.set_always_build()
+        targets[0].attributes.dif_is_scanned = True
         return super().search(env, folder, targets, sources)
 
     def for_module(self, module: Any, env: Any, search: Search) -> Any:

@@ -106,11 +106,11 @@ def _checkpoints(env: Any) -> int | None:
     return int(text)
 
 
-def is_on(env: Any, variable: str) -> bool:
+def is_on(env: Any, variable: str, default: bool = False) -> bool:
     """A value from the command line is a string, and '0' must not count as true."""
-    value = env.get(variable)
+    value = env.get(variable, default)
     if isinstance(value, str):
-        return env.subst(value).lower() not in ("", "0", "no", "off", "false")
+        return env.subst(value).lower() not in ("", "0", "no", "off", "false", "none")
     return bool(value)
 
 
@@ -118,6 +118,8 @@ _READING = (
     "form",
     "preprocess",
     "line_length",
+    "cuts_free_lines",
+    "free_line_length",
     "d_lines",
     "cpp_flags",
     "openmp",
@@ -138,6 +140,10 @@ def effect(options: Options, field: str, name: str) -> object:
         macros = [flag for flag in options.cpp_flags if flag[1] in "DU"]
         return macros if options.is_preprocessed(name) else None
     if field in ("line_length", "d_lines") and not options.is_fixed_form(name):
+        return None
+    if field in ("cuts_free_lines", "free_line_length") and options.is_fixed_form(name):
+        return None
+    if field == "free_line_length" and not options.cuts_free_lines:
         return None
     return getattr(options, field)
 

@@ -1,8 +1,10 @@
 """DifSources: from a tree of sources to the list of files to compile."""
 
+import hashlib
 import os
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from SCons.Errors import UserError
 from SCons.Node.FS import Dir
@@ -14,6 +16,18 @@ from difplug.scons.pairing import Pairing
 
 _SUFFIXES = (".f", ".for", ".ftn", ".f77", ".fpp", *FREE_SUFFIXES)
 _DEFAULT_FOLDER = "generated"
+_MOST_LISTED = 16
+
+
+class Distant(NamedTuple):
+    """Many files that may assign shared inputs. One value stands for all that they hold.
+
+    As sources of each skeleton that shares that storage, they would make the graph quadratic.
+    """
+
+    files: list[Any]
+    paths: set[str]
+    value: Any
 
 
 def dif_sources(env: Any, target: Any = None, source: Any = None, **overrides: Any) -> list[Any]:
@@ -37,12 +51,21 @@ def dif_sources(env: Any, target: Any = None, source: Any = None, **overrides: A
     # What another builder has yet to write may hold anything.
     unread = [file for file in files if file.has_builder()]
     compiled = []
+    distant: dict[frozenset[int], Distant] = {}
     for place, file in enumerate(files):
         if outlines[file].cards.ask:
-            needed = dict.fromkeys([*(files[other] for other in pairing.needed_by(place)), *unread])
+            near, far = pairing.needed_by(place)
+            is_listed = len(far) <= _MOST_LISTED
+            places = sorted({*near, *far}) if is_listed else near
+            needed = dict.fromkeys([*(files[other] for other in places), *unread])
             needed.pop(file, None)
             (output,) = env.Dif(_output(env, folder, file), [*needed, file])
             output.attributes.dif_skeleton, output.attributes.dif_is_paired = file, True
+            if not is_listed:
+                if far not in distant:
+                    distant[far] = reader.distant([files[other] for other in sorted(far)], outlines)
+                output.attributes.dif_distant = distant[far]
+                env.Depends(output, distant[far].value)
             compiled.append(output)
         elif not outlines[file].is_bare:
             file.attributes.dif_taken_as_plain = file.has_builder()
@@ -64,10 +87,10 @@ def _files(env: Any, source: Any) -> Iterator[Any]:
 
 def _walk(folder: Any) -> Iterator[Any]:
     """The sources on disk, and those that builders have declared so far."""
-    try:
-        on_disk = {entry.name: entry for entry in os.scandir(folder.srcnode().get_abspath())}
-    except OSError:
-        on_disk = {}
+    on_disk: dict[str, os.DirEntry[str]] = {}
+    for twin in reversed(folder.srcnode().get_all_rdirs()):
+        with suppress(OSError):
+            on_disk |= {entry.name: entry for entry in os.scandir(twin.get_abspath())}
     declared = {name: node for name, node in folder.entries.items() if name[0] != "."}
     for name in sorted({*on_disk, *declared}):
         entry, node = on_disk.get(name), declared.get(name)
@@ -102,6 +125,12 @@ class _Reader:
         path = nodes.stored(file).get_abspath()
         return bool(self._included) and os.path.realpath(path) in self._included
 
+    def distant(self, files: list[Any], outlines: dict[Any, Outline]) -> Distant:
+        texts = "\0".join(f"{file.name}\0{outlines[file].text}" for file in files)
+        digest = hashlib.sha256(texts.encode(errors="replace")).hexdigest()
+        paths = {os.path.realpath(nodes.stored(file).get_abspath()) for file in files}
+        return Distant(files, paths | self._included, self._env.Value(digest))
+
     def outline(self, file: Any) -> Outline:
         if file.suffix not in self._options:
             self._options[file.suffix] = settings.reading(self._env, file, file.suffix).options
@@ -115,7 +144,7 @@ class _Reader:
             part = outline_of(nodes.content_of(path), fixed, options.line_length)
             parts.append(part)
             for name in (*part.includes, *part.headers):
-                included = self._find(name, paths[0], path, options)
+                included = self._find(name, file.srcnode().dir, paths[0], path, options)
                 if included and included not in paths:
                     paths.append(included)
                     self._included.add(included)
@@ -123,9 +152,12 @@ class _Reader:
             return parts[0]
         return Outline("".join(part.text for part in parts), fixed, options.line_length)
 
-    def _find(self, name: str, root: str, including: str, options: Options) -> str | None:
+    def _find(
+        self, name: str, home: Any, root: str, including: str, options: Options
+    ) -> str | None:
         listed = (self._env.fs.Top.Dir(folder).srcnode() for folder in options.include_dirs)
-        folders = [os.path.dirname(root), *(folder.get_abspath() for folder in listed)]
+        twins = (twin for folder in (home, *listed) for twin in folder.get_all_rdirs())
+        folders = [os.path.dirname(root), *(twin.get_abspath() for twin in twins)]
         for folder in (*folders, os.path.dirname(including)):
             if os.path.isfile(path := os.path.join(folder, os.fsdecode(name.encode("latin-1")))):
                 return os.path.realpath(path)

@@ -76,3 +76,34 @@ env.DifCheck("report.xml", ["model.f", "hand.f"],
     fit = Project(tmp_path, files)
     fit.scons("X=2")
     assert "hand.f:" in fit.scons("X=3", fails=True).output
+
+
+def test_c_flags_points_and_the_compiler_are_dependencies(tmp_path):
+    body = """\
+import numpy
+points = numpy.full((2000, 1), 2.0)
+points[1000] = float(ARGUMENTS.get("X", 2))
+env.Object("data.f90")
+env.DifCheck("report.xml", ["model.f", "hand.f", "slope.c"],
+    DIFCHECKDRIVER={"points": points if "X" in ARGUMENTS else "points.csv"})"""
+    files = {
+        "SConstruct": sconstruct(body, 'CFLAGS=["-DSLOPE=3"], FORTRAN=os.path.abspath("fc")'),
+        "fc": '#!/bin/sh\nexec gfortran "$@"\n',
+        "data.f90": "module data\nreal(8), parameter :: c=3\nend module\n",
+        "model.f": model("C*X(1)**2", "      USE DATA"),
+        "hand.f": hand("SLOPE()*X(1)**2"),
+        "slope.c": "float slope_(void) { return SLOPE; }\n",
+        "points.csv": "x\n2\n",
+    }
+    fit = Project(tmp_path, files)
+    (tmp_path / "fc").chmod(0o755)
+    fit.scons("X=2")
+    assert fit.scons("X=2", "--implicit-deps-unchanged").did_nothing
+    fit.scons("-q", "X=3", fails=True)
+    fit.scons()
+    fit.write({"points.csv": "x\n3\n"})
+    fit.scons("-q", "report.xml", fails=True)
+    fit.write({"points.csv": files["points.csv"]})
+    fit.scons("-q", "report.xml")
+    fit.edit("fc", "gfortran", "gfortran -O1")
+    assert "difplug check" in fit.scons("-n", "report.xml").output

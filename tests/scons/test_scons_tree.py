@@ -148,3 +148,29 @@ def test_after_any_edit_an_incremental_build_equals_a_clean_one(tmp_path, seed):
         assert kept.printed() == expected, state
         for name in clean.listing():
             assert (kept.folder / name).read_bytes() == (clean.folder / name).read_bytes(), name
+
+
+def test_many_files_that_set_one_common_are_one_dependency(tmp_path):
+    common = "      DOUBLE PRECISION A,B,T\n      COMMON /P/ A,B,T"
+    setter = "      SUBROUTINE SET{}(X)\n" + common + "\n      REAL*8 X(1)\n      {}\n      END\n"
+    files = {f"src/set{k}.f": setter.format(k, f"A=B*{k}") for k in range(20)}
+    files |= {"src/t.f": setter.format("T", "T=X(1)"), "src/models/f.f": model("A*X(1)", common)}
+    fit = project(tmp_path, files)
+    run = fit.scons("generated")
+    assert "difplug generate src/models/f.f src/grad.f -o" in run.output
+    fit.edit("src/t.f", "T=X(1)", "T=2*X(1)")
+    assert fit.scons("generated/src/grad.f").did_nothing
+    fit.edit("src/set7.f", "A=B*7", "A=X(1)")
+    assert "src/set7.f:5" in fit.scons("generated", fails=True).output
+
+
+def test_sources_and_includes_in_a_repository(tmp_path):
+    files = {**SOURCES, "src/models/f.f": model("C*X(1)**2", "      INCLUDE 'c.f'")}
+    Project(tmp_path / "upstream", {**files, "src/models/c.f": constant(3)})
+    fit = Project(
+        tmp_path / "mine", {"SConstruct": sconstruct(f'Repository("../upstream")\n{TREE}')}
+    )
+    fit.scons()
+    assert fit.printed() == 12
+    fit.write({"src/grad.f": skeleton("CDIF  D(J)=2*F,J=1,1")})
+    assert fit.scons().generated == ["grad.f"] and fit.printed() == 24

@@ -6,11 +6,11 @@ from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
 
+from difplug.check.driver.arguments import Arguments
+from difplug.check.driver.inputs import Inputs
+from difplug.check.driver.points import points_of
 from difplug.check.harness import runtime
-from difplug.check.harness.arguments import Arguments
-from difplug.check.harness.inputs import Inputs
 from difplug.check.harness.instrument import Instrumented
-from difplug.check.harness.points import points_of
 from difplug.check.settings import Driver, Settings
 from difplug.errors import refusal
 from difplug.frontend.cards import Card
@@ -39,7 +39,11 @@ def add_driver(sources: Instrumented, settings: Settings, folder: Path) -> None:
         return
     driver = settings.driver or Driver()
     arguments = Arguments(sources, _routine(sources, driver.routine), driver)
-    points = points_of(driver, len(arguments.variables)) if arguments.variables else [[]]
+    points = (
+        points_of(driver, arguments.points, len(arguments.variables))
+        if arguments.variables
+        else [[]]
+    )
     numbers = list(chain.from_iterable(points))
     (folder / "points").write_bytes(struct.pack(f"{len(numbers)}d", *numbers))
     _call_at_each(len(points), arguments, Inputs(arguments, driver.seed))

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from math import prod
 
+from difplug.check.driver.points import given_points, size_given
 from difplug.check.harness.instrument import Instrumented
-from difplug.check.harness.points import size_given
 from difplug.check.settings import Driver, Given
 from difplug.errors import DifplugError, refusal
 from difplug.frontend import effects
@@ -36,11 +36,20 @@ class Arguments:
         self.given = {self._symbol(name): _listed(each) for name, each in driver.values.items()}
         self._storage: dict[Symbol, Variable] = {}
         self.slots = dict(self._unknowns())
-        self.size = size_given(driver) or self._size_known()
+        sizes = list(self._likely_sizes())
+        self.points = given_points(driver, sizes, sources.project.report)
+        self.size = size_given(driver, self.points) or next(iter(sizes), None)
+        if self.size is None:
+            raise self.refusal(
+                "there is no main program, and the number of variables is not known",
+                "give a number for each variable after --start or --point, or a size as in"
+                " --set N=3",
+            )
         self._infer_size()
         self.dummies = [self._symbol(name) for name in routine.arguments]
         self.actual = [self.code.table.whole(self.place(symbol)) for symbol in self.dummies]
         self.variables = self._elements()
+        self._warn_of_short_points()
         self.result = None
         if routine.result:
             type = self.skeleton.variable(self._symbol(routine.result)).type
@@ -121,23 +130,29 @@ class Arguments:
                 )
         return values
 
-    def _size_known(self) -> int | None:
-        """The number of variables by the declarations, or else by N or by the cards."""
+    def _likely_sizes(self) -> Iterator[int]:
+        """The number of variables by the declarations, by N and by the cards."""
         shapes = [
             () if element else Variable("", self.code.table.true.type, self._declared(symbol)).shape
             for symbol, element in self.slots
         ]
         if all(shape is not None and shape != (1,) for shape in shapes):
-            return sum(prod(shape or ()) for shape in shapes)
+            yield sum(prod(shape or ()) for shape in shapes)
         if count := next((self.constants(s)[0] for s in self.given if s.name == "N"), None):
-            return int(count)
+            yield int(count)
         ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
         if ends and all(end.is_constant for end in ends):
-            return int(max(end.value for end in ends))
-        raise self.refusal(
-            "there is no main program, and the number of variables is not known",
-            "give a number for each variable after --start or --point, or a size as in --set N=3",
-        )
+            yield int(max(end.value for end in ends))
+
+    def _warn_of_short_points(self) -> None:
+        ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        asked = max((int(end.value) for end in ends if end.is_constant), default=0)
+        if self.variables and len(self.variables) < asked:
+            self.sources.project.report.warn(
+                self.routine.position,
+                f"the points give {len(self.variables)} of the {asked} variables; the rest are 0",
+                "give one number for each",
+            )
 
     def _infer_size(self) -> None:
         """The integer argument that sizes the variables, or is called N, is their number."""

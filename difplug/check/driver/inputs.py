@@ -4,8 +4,8 @@ import random
 from collections.abc import Sequence
 from math import prod
 
-from difplug.check.harness.arguments import Arguments, cells
-from difplug.check.harness.unset import unset_inputs
+from difplug.check.driver.arguments import Arguments, cells
+from difplug.check.driver.unset import unset_inputs
 from difplug.check.settings import Given
 from difplug.frontend import effects
 from difplug.frontend.cards import RequestCard

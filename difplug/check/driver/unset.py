@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 
-from difplug.check.harness.arguments import Arguments
+from difplug.check.driver.arguments import Arguments
 from difplug.errors import DifplugError
 from difplug.frontend.symbols import Symbol
 from difplug.lower.names.storage import place_of

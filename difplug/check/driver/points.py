@@ -1,21 +1,41 @@
 """The points at which the driver calls the routine."""
 
 import math
+import os
 import random
 from collections.abc import Sequence
+from typing import cast
 
-from difplug.check.settings import Driver
-from difplug.errors import refusal
+from difplug.check.driver.points_file import read_points
+from difplug.check.settings import Driver, Path
+from difplug.errors import Report, refusal
 
 _DEFAULT_COUNT = 100
 # Optimizers write a missing bound as a number this large.
 _NO_BOUND = 1e19
 
 
-def size_given(driver: Driver) -> int | None:
+def given_points(driver: Driver, sizes: Sequence[int], report: Report) -> list[Sequence[float]]:
+    """Those that are listed, and those in files. `sizes` are the likely numbers of variables."""
+    is_file = isinstance(driver.points, str | os.PathLike)
+    listed = cast(Sequence[Sequence[float] | Path], [driver.points] if is_file else driver.points)
+    own = [each for each in listed if not isinstance(each, str | os.PathLike)]
+    sizes = [*filter(None, [size_given(driver, own)]), *sizes]
+    return [
+        point
+        for each in listed
+        for point in (
+            read_points(os.fspath(each), sizes, report)
+            if isinstance(each, str | os.PathLike)
+            else [each]
+        )
+    ]
+
+
+def size_given(driver: Driver, points: Sequence[Sequence[float]]) -> int | None:
     """The number of variables, if the points, the start or the bounds tell it."""
     lists = [each for each in (driver.start, driver.lower, driver.upper) if len(each) > 1]
-    sizes = sorted({len(each) for each in (*driver.points, *lists)})
+    sizes = sorted({len(each) for each in (*points, *lists)})
     if len(sizes) > 1:
         raise refusal(
             None,
@@ -25,20 +45,20 @@ def size_given(driver: Driver) -> int | None:
     return sizes[0] if sizes else None
 
 
-def points_of(driver: Driver, size: int) -> list[Sequence[float]]:
+def points_of(driver: Driver, given: list[Sequence[float]], size: int) -> list[Sequence[float]]:
     """Those that were given, the start, then seeded ones within the bounds or around the start."""
     is_region_given = any(map(len, (driver.start, driver.lower, driver.upper)))
     count = driver.count
     if count is None:
-        count = 0 if len(driver.points) and not is_region_given else _DEFAULT_COUNT
-    centre = driver.points[0] if len(driver.points) else [1.0]
+        count = 0 if given and not is_region_given else _DEFAULT_COUNT
+    centre = given[0] if given else [1.0]
     start = _spread(driver.start if len(driver.start) else centre, size)
     lower = _spread(driver.lower if len(driver.lower) else [-math.inf], size)
     upper = _spread(driver.upper if len(driver.upper) else [math.inf], size)
     intervals = [*map(_interval, start, lower, upper)]
     generator = random.Random(driver.seed)
     seeded = [[generator.uniform(*ends) for ends in intervals] for _ in range(count)]
-    return [*driver.points, *([start] if len(driver.start) else []), *seeded]
+    return [*given, *([start] if len(driver.start) else []), *seeded]
 
 
 def _spread(values: Sequence[float], size: int) -> list[float]:

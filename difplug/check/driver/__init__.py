@@ -1,0 +1,1 @@
+"""The main program that difplug writes for sources that have none."""
