@@ -2,12 +2,12 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from difplug.ir import special
-from difplug.ir.nodes import Node, Operand, cone
+from difplug.ir.nodes import Node, Operand, Variable, cone
 from difplug.ir.types import INTEGER, Type
 
 
@@ -278,14 +278,40 @@ def is_singular(node: Node, operand: int) -> bool:
     return node.op not in ("pow", "SQRT") or not _is_positive(node.args[0])
 
 
-def _is_positive(node: Node) -> bool:
-    if node.op != "add":
-        return False
-    constant, other = sorted(node.args, key=lambda side: not side.is_constant)
-    is_square = (other.op == "mul" and other.args[0] is other.args[1]) or (
-        other.op == "pow" and other.args[1].equals(2)
+def _is_positive(node: Node, depth: int = 8) -> bool:
+    """EXP alone does not count, since it underflows to zero."""
+    if node.is_constant:
+        return bool(node.value > 0)
+    return (
+        node.op == "add"
+        and depth > 0
+        and any(
+            _is_positive(one, depth - 1) and is_nonnegative(other)
+            for one, other in (node.args, node.args[::-1])
+        )
     )
-    return constant.is_constant and constant.value > 0 and (is_square or other.op == "EXP")
+
+
+def is_nonnegative(node: Node, variables: Container[Variable] = (), depth: int = 8) -> bool:
+    """Whether it is never below zero, given that these variables are not."""
+    args = node.args
+    if node.is_constant:
+        return bool(node.value >= 0)
+    if node.op == "load":
+        return node.value in variables
+    if node.op in ("ABS", "EXP", "SQRT", "COSH", "HYPOT", "DIM"):
+        return True
+    if node.op == "mul" and args[0] is args[1]:
+        return True
+    if node.op == "pow" and args[1].is_constant and args[1].value % 2 == 0:
+        return True
+    if node.op not in ("add", "mul", "div", "pow", "convert", "MAX", "MIN") or not depth:
+        return False
+    signs = (is_nonnegative(arg, variables, depth - 1) for arg in args[: 1 + (node.op != "pow")])
+    if node.op == "mul" and any(a.op == "mul" and b in a.args for a, b in (args, args[::-1])):
+        product, factor = args if args[0].op == "mul" and args[1] in args[0].args else args[::-1]
+        return is_nonnegative(product.args[product.args[0] is factor], variables, depth - 1)
+    return any(signs) if node.op == "MAX" else all(signs)
 
 
 def smooth_operands(node: Node) -> Sequence[Node]:

@@ -25,9 +25,11 @@ LEVELS = {
 _TYPE_NAMES = {REAL: "REAL", DOUBLE: "DOUBLE PRECISION", INTEGER: "INTEGER", LOGICAL: "LOGICAL"}
 
 
-def type_name(type: Type, with_kind: bool = False) -> str:
-    if type.is_real and with_kind:
-        return f"REAL({type.kind})"
+def type_name(type: Type, with_kind: bool = False, is_scalar: bool = False) -> str:
+    if type.is_numeric and with_kind:
+        return f"{type.base}({type.kind})"
+    if type == ("CHARACTER", 0) and is_scalar:
+        return "CHARACTER(LEN=:), ALLOCATABLE ::"
     if type.base == "CHARACTER":
         return f"CHARACTER(LEN={type.kind or 256})"
     return _TYPE_NAMES.get(type) or f"{type.base}({type.kind})"
