@@ -49,7 +49,8 @@ class Exact:
         self._add_function(code, unset)
         self.steps = code.steps
 
-    def _program(self, unroll: bool) -> Program:
+    def _program(self, unroll: bool, keeps_calls: bool = False) -> Program:
+        """Calls are always written out, since the scales are kept by variable."""
         if unroll not in self._programs:
             self._programs[unroll] = self._group.program(unroll)
         self.program = self._programs[unroll]
