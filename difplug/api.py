@@ -61,6 +61,8 @@ def generate(
     with report.collecting():
         if output is not None:
             refuse_input(output, inputs)
+    if project.options.werror:
+        report.fail_on_warnings()
     report.raise_errors()
     if output is not None and write:
         write_whole(output, content)

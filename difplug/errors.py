@@ -1,10 +1,11 @@
 """Diagnostics, and the one exception that carries them."""
 
+import difflib
 import os
 import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _SHOWN_WIDTH = 120
 
@@ -74,6 +75,12 @@ def refusal(position: Position | None, message: str, help: str = "") -> DifplugE
     return DifplugError([Diagnostic(position, message, help)])
 
 
+def nearest(name: str, names: Iterable[str], otherwise: str) -> str:
+    """The help for a name that is not among these."""
+    close = difflib.get_close_matches(name, sorted(set(names)), 3, 0.5)
+    return f"did you mean {' or '.join(close)}?" if close else otherwise
+
+
 def internal_error(position: Position | None, error: Exception) -> DifplugError:
     """A fault of difplug's own is still a refusal, and never a traceback."""
     if isinstance(error, MemoryError):
@@ -99,6 +106,16 @@ class Report:
 
     def warn(self, position: Position | None, message: str, help: str = "") -> None:
         self.warnings[Diagnostic(position, message, help, "warning")] = None
+
+    def add(self, diagnostic: Diagnostic) -> None:
+        if diagnostic.severity == "error":
+            self.errors.append(diagnostic)
+        else:
+            self.warnings[diagnostic] = None
+
+    def fail_on_warnings(self) -> None:
+        self.errors += (replace(warning, severity="error") for warning in self.warnings)
+        self.warnings = {}
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

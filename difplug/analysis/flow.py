@@ -33,10 +33,10 @@ class Flow:
             self.successors[step], after = following, step
         return after
 
-    def after(self, starts: Iterable[Step], stops: Container[Step] = ()) -> set[Step]:
+    def after(self, starts: Iterable[Step], stops: Container[Step | None] = ()) -> set[Step]:
         """The steps that can run from these on, without passing one of `stops`."""
         return reachable(starts, lambda step: self.successors.get(step, ()), stops)
 
-    def before(self, ends: Iterable[Step]) -> set[Step]:
+    def before(self, ends: Iterable[Step], stops: Container[Step | None] = ()) -> set[Step]:
         """The steps from which one of these can be reached."""
-        return reachable(ends, lambda step: self.predecessors.get(step, ()))
+        return reachable(ends, lambda step: self.predecessors.get(step, ()), stops)

@@ -10,7 +10,7 @@ Vertex = TypeVar("Vertex", bound=Hashable)
 def reachable(
     starts: Iterable[Vertex],
     successors: Callable[[Vertex], Iterable[Vertex]],
-    stops: Container[Vertex] = (),
+    stops: Container[Vertex | None] = (),
 ) -> set[Vertex]:
     """The starts, and all that they lead to without passing one of `stops`."""
     pending = list(starts)

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 
-from difplug.ir.nodes import Node, Variable
+from difplug.analysis.intervals import filled_by
+from difplug.ir.nodes import Bounds, Node, Variable
 from difplug.ir.steps import (
     Allocate,
     Assign,
@@ -24,13 +26,17 @@ from difplug.ir.steps import (
     store_operands,
     targets,
     variables_in,
+    walk,
+    written,
 )
 
 Live = set[Variable]
 
 
 def has_effect(step: Step) -> bool:
-    return isinstance(step, Call | Halt) or (isinstance(step, Refusal) and not step.is_harmless)
+    if isinstance(step, Call):
+        return not step.is_pure
+    return isinstance(step, Halt) or (isinstance(step, Refusal) and not step.is_harmless)
 
 
 class Liveness:
@@ -47,6 +53,8 @@ class Liveness:
         # For each If, what is needed at the start of either branch, and after it.
         self.at_branch: dict[Step, tuple[Live, Live, Live]] = {}
         self.at_loop: dict[Step, Live] = {}
+        self._all = steps
+        self._filled: dict[Step, set[Variable]] = {}
         self._unsettled = True
         while self._unsettled:
             self._unsettled = False
@@ -109,8 +117,25 @@ class Liveness:
             return None
         live |= known
         live.discard(step.index.value)
+        if step not in self._filled:
+            self._filled[step] = filled_by(step, self._bounds) if self._bounds else set()
+        live -= self._filled[step]
         live |= variables_in(operands(step))
         return replace(step, body=body)
+
+    @cached_property
+    def _bounds(self) -> dict[Variable, Bounds]:
+        """Of the arrays that are allocated with the same values wherever that happens."""
+        found: dict[Variable, set[Bounds]] = {}
+        for step in walk(self._all):
+            if isinstance(step, Allocate):
+                found.setdefault(step.array.value, set()).add(step.bounds)
+        changed = written(self._all) if found else set()
+        return {
+            array: bounds
+            for array, (bounds, *others) in found.items()
+            if not others and changed.isdisjoint(variables_in([e for p in bounds for e in p if e]))
+        }
 
     def _endless(self, step: Loop, live: Live) -> Step:
         known = self.at_loop.setdefault(step, set())

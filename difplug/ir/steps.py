@@ -128,6 +128,10 @@ class Call(Step):
     # The COMMON blocks and modules that it can reach, or None if its source is not known.
     reaches: frozenset[str] | None = None
     within: tuple[CallSite, ...] = ()
+    # A statement that is kept as text, with a {} for each argument.
+    template: str = ""
+    # It does nothing but set what it changes.
+    is_pure: bool = False
 
 
 @dataclass(eq=False)
@@ -186,7 +190,7 @@ class Halt(Step):
 
 @dataclass(eq=False)
 class Mark(Step):
-    """The place of a card."""
+    """The place of a card, or of a call that has been inlined."""
 
     card: object
 

@@ -18,6 +18,7 @@ from difplug.ir.steps import (
     Call,
     CallSite,
     Invoke,
+    Mark,
     Procedure,
     Refusal,
     Step,
@@ -130,6 +131,7 @@ class Inliner:
         body = _Instance(self, arguments).steps(procedure.body)
         once = [step for step in body if _is_fixed_array(step) and step.array.value in self.copies]
         self.allocations += once
+        code.add(Mark(procedure))
         return [*code.steps, *self._expanded([step for step in body if step not in once], inner)]
 
     def _kept_call(self, call: Invoke) -> Invoke:
@@ -201,10 +203,15 @@ def _has_odd_arguments(call: Invoke) -> bool:
     """Whether it passes a section, a scalar for an array, or one variable twice to be assigned."""
     uses = Counter(v for argument in call.arguments for v in variables_in([argument]))
     return any(
-        (p.bounds and (not a.value.bounds or views.is_section(a)))
+        (p.bounds and (not a.value.bounds or views.is_section(a) or _has_strides(a.value)))
         or (p in call.procedure.assigned and uses[a.value] > 1)
         for p, a in call.pairs
     )
+
+
+def _has_strides(array: Variable) -> bool:
+    """Whether it is a part of each element of another array."""
+    return "%:" in array.name or "%?" in array.name
 
 
 class _Instance:

@@ -13,6 +13,7 @@ from difplug.ir.steps import (
     If,
     Label,
     Loop,
+    Mark,
     Step,
     mapped,
     relabelled,
@@ -92,7 +93,7 @@ class _Evaluator:
             repeats = self.run(step.body, _without(facts, written([step])), body) is not None
             done += [replace(step, body=body)] if repeats else body
             return None
-        done.append(replace(step) if isinstance(step, Exit | Halt) else step)
+        done.append(replace(step) if isinstance(step, Exit | Halt | Mark) else step)
         if isinstance(step, Exit):
             self.pending[step.label] = _meet(self.pending.get(step.label), facts)
         if isinstance(step, Exit | Halt):

@@ -1,10 +1,11 @@
-"""Refusals that need a definition's whole program to be known."""
+"""Refusals and warnings that need a definition's whole program or routine to be known."""
 
 import re
 from collections.abc import Callable
 
 from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError, refusal
+from difplug.frontend import effects
 from difplug.frontend.text import Statement
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import (
@@ -14,14 +15,17 @@ from difplug.ir.steps import (
     Step,
     called_from,
     procedures_in,
+    read,
+    targets,
     variables_in,
     walk,
 )
 from difplug.passes.inlining import not_written_out
 from difplug.passes.propagate import propagated
-from difplug.problem.definitions import Result
+from difplug.problem.definitions import Definition, Result, is_visible
+from difplug.problem.inputs.sources import Sources
+from difplug.problem.routine import Routine
 from difplug.problem.skeleton import Model
-from difplug.problem.sources import Sources
 
 _CONSTANT_ELEMENT = re.compile(r"\w+\([\d,]+\)(?==)")
 
@@ -35,6 +39,7 @@ def check_calls(sources: Sources, steps: list[Step], changed: set[Variable]) -> 
     hidden.pop(None, None)
     for call in (step for step in walk(steps) if isinstance(step, Call)):
         is_step = call.result and not call.result.type.is_real and not call.changed
+        is_step = is_step or (call.is_pure and not any(each.type.is_real for each in targets(call)))
         if not is_step and not active.isdisjoint(variables_in(call.arguments)):
             raise _unfollowed(model, call, "its arguments depend on the variables")
         for area, name in hidden.items():
@@ -71,42 +76,110 @@ def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
     return called_from(error, call.within)
 
 
+def check_variables_read(
+    sources: Sources, definition: Definition, steps: list[Step], assigned: set[Variable]
+) -> None:
+    """The variables of a whole routine are those that it is entered with."""
+    assert definition.entry
+    title, position = definition.entry.name, definition.card.position
+    for slot in sources.slots if sources.indices else ():
+        if (
+            not is_visible(slot.symbol, definition.entry)
+            and slot.symbol.name not in definition.unit.dummies
+        ):
+            raise refusal(
+                position,
+                f"{slot.symbol.name} is local to {title}, so it has no value on entry",
+                "name the variables among its arguments or its COMMON, as in WRT=Y",
+            )
+    overwritten = [v for v in sources.variables if v in assigned]
+    if sources.indices and overwritten and read(steps).isdisjoint(sources.positions.slots):
+        sources.model.project.report.warn(
+            position,
+            f"{title} assigns {overwritten[0].name} before it uses it, so every derivative is zero",
+            "name the variables that it is given, as in WRT=Y",
+        )
+
+
 def check_final(
     model: Model, result: Result, assigns: Callable[[Step], bool], holds: list[Step]
 ) -> None:
-    """The one statement under a CFN card must be the last to assign its function."""
-    definition = result.definition
-    (own,), place = definition.statements, definition.card.position
+    """Refuse a later assignment to a one-statement definition, and warn of a way around any."""
+    definition, place = result.definition, result.definition.card.position
     writers = model.writers.of(model.unit, result.name)
+    own = next((each for each in writers if each in definition.statements), None)
     symbol = model.scope.symbol(result.name)
+    others = [each for each in model.unit.statements if each not in definition.statements]
     is_shared = symbol and (symbol.common is not None or symbol.unit is not model.unit)
-    has_calls = is_shared and any(model.writers.calls(model.unit, s) for s in model.unit.statements)
-    if own not in writers or not (
-        has_calls or any(_may_be_same(own, s) for s in writers if s is not own)
+    has_calls = is_shared and any(model.writers.calls(model.unit, each) for each in others)
+    outside = (each for each in writers if each not in definition.statements)
+    if not (
+        has_calls or any(definition.is_block or (own and _may_be_same(own, s)) for s in outside)
     ):
         return
-    live = walk(propagated([*holds, *model.whole]) if holds else model.whole)
-    rivals = {step.origin for step in live if assigns(step) and not isinstance(step, Call)} - {own}
-    mark = model.marks.get(definition.card)
-    after = model.flow.after([mark]) if mark else set()
-    again = [statement for statement in writers[writers.index(own) + 1 :] if statement in rivals]
-    for step in (s for s in walk(model.whole) if mark and s.origin in rivals and assigns(s)):
-        if step.origin and model.flow.end in model.flow.after([step], {mark or step}):
-            if step in after:
-                again.append(step.origin)
-            elif step.origin not in again:
-                model.project.report.warn(
-                    step.origin.position,
-                    f"the routine can end with this value, which {place} leaves out",
-                    "to include it, put CFN above it and CFNEND below the last assignment",
+    whole = model.routines_to(definition.card)[0]
+    routine = Routine(whole.entry, propagated([*holds, *whole.steps])) if holds else whole
+    flow, mark = routine.flow, routine.marks.get(definition.card)
+    reached = flow.after([flow.start])
+    stores = [
+        s for s in walk(routine.steps) if s in reached and assigns(s) and not isinstance(s, Call)
+    ]
+    stores = [step for step in stores if step.origin not in definition.statements]
+    ending = flow.before([flow.end], stops=[mark]) if mark else set()
+    if own and not definition.is_block:
+        later = set(writers[writers.index(own) + 1 :])
+        after = flow.after([mark]) if mark else set()
+        for step in stores:
+            if step.origin and (step.origin in later or (step in after and step in ending)):
+                raise step.origin.span.error(
+                    f"{result.written.text} is assigned again after its definition at {place}",
+                    "put CFNEND after its last assignment, or after the first to mean only that",
                 )
-    if again:
-        raise again[0].span.error(
-            f"{result.written.text} is assigned again after its definition at {place}",
-            "put CFNEND after its last assignment, or after the first to mean only that",
+    around = flow.after([flow.start], stops=[mark]) & ending if mark is not flow.start else set()
+    for step in (step for step in stores if step in around and step.origin):
+        assert step.origin
+        model.project.report.warn(
+            step.origin.position,
+            f"the routine can end with this value of {result.name}, which {place} leaves out",
+            "to include it, put CFN above it and CFNEND below the last assignment",
         )
+        return
 
 
 def _may_be_same(first: Statement, second: Statement) -> bool:
     one, other = (_CONSTANT_ELEMENT.match(statement.text) for statement in (first, second))
     return not (one and other) or one[0] == other[0]
+
+
+def check_entrances(model: Model, definition: Definition) -> None:
+    """A jump to the first statement only starts the definition; one to any other is refused."""
+    if definition.entry:
+        return
+    for entry in (each for each in definition.unit.entries if each.header in definition.statements):
+        model.project.report.warn(
+            entry.position,
+            f"ENTRY {entry.name} enters the definition here, and is not what is differentiated",
+            f"if it is meant, ask for it with IN={entry.name}",
+        )
+    statements = [item for item in definition.items if isinstance(item, Statement)]
+    first = next((i for i, s in enumerate(statements) if s.text != "CONTINUE"), 0)
+    inside = {s.label: s for s in statements[first + 1 :] if s.label is not None}
+    for statement in definition.unit.statements if inside else ():
+        if statement not in definition.statements:
+            for label in effects.jump_targets(statement.span):
+                if (
+                    label in inside
+                    and inside[label].text != "RETURN"
+                    and not _ends(inside[label], statements)
+                ):
+                    raise statement.span.error(
+                        f"this jumps into the definition, to {inside[label].position}",
+                        "move the CFN card above it, and hold its switch as in CFN,F,MODE=2",
+                    )
+
+
+def _ends(statement: Statement, statements: list[Statement]) -> bool:
+    loops = any(s.text.startswith(f"DO{statement.label}") for s in statements)
+    return not loops and all(
+        s.text in ("CONTINUE", "RETURN") for s in statements[statements.index(statement) :]
+    )

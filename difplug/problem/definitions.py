@@ -1,15 +1,19 @@
-"""The definitions that CFN cards mark, and finding those that a request names."""
+"""The definitions: those that CFN cards mark, and whole routines. Finding what a request names."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from difplug.errors import Report, refusal
-from difplug.frontend import effects
+from difplug.analysis.graphs import reachable
+from difplug.errors import Report, nearest, refusal
 from difplug.frontend.cards import Card, DefinitionCard, RequestCard
 from difplug.frontend.project import Project
-from difplug.frontend.text import Span, Statement
+from difplug.frontend.symbols import Symbol
+from difplug.frontend.text import NAME, Span, Statement
 from difplug.frontend.units import Unit
+from difplug.lower.effects.program import WholeProgram
+from difplug.lower.names.writers import Writers
 
 
 @dataclass(eq=False)
@@ -18,6 +22,8 @@ class Definition:
     unit: Unit
     items: list[Statement | Card]
     is_block: bool
+    # For a whole routine, where it is entered. Its card is then made from the request.
+    entry: Unit | None = None
 
     @cached_property
     def constants(self) -> set[str]:
@@ -40,12 +46,20 @@ class Result:
     def name(self) -> str:
         return self.written.text.partition("(")[0]
 
+    @property
+    def variable(self) -> str:
+        """A function's own name stands for its result."""
+        entry = self.definition.entry
+        return entry.result if entry and entry.result and self.name == entry.name else self.name
+
 
 class Catalogue:
     def __init__(self, project: Project) -> None:
         self.project = project
         self._results: dict[str, list[Result]] = {}
         self._faults: dict[Unit, Report] = {}
+        self._graph: WholeProgram | None = None
+        self._wholes: dict[Card, Definition] = {}
         for unit in project.units:
             self._faults[unit] = Report()
             for definition in _definitions(unit, self._faults[unit]):
@@ -53,27 +67,105 @@ class Catalogue:
                     result = Result(definition, written)
                     self._results.setdefault(result.name, []).append(result)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._results
+    def graph(self, writers: Writers) -> WholeProgram:
+        """One for all the cards, so that each routine is lowered for analysis once."""
+        self._graph = self._graph or WholeProgram(writers)
+        return self._graph
 
-    def results(self, name: str, card: RequestCard, unit: Unit) -> list[Result]:
-        """The candidates for a request in `unit`. Faulty cards in their routines are refused."""
-        found = self._results.get(name, [])
-        if card.routine:
-            found = [result for result in found if result.definition.unit.name == card.routine]
+    @cached_property
+    def _routines(self) -> dict[str, list[Unit]]:
+        found: dict[str, list[Unit]] = {}
+        for routine in self.project.routines:
+            if routine.kind in ("SUBROUTINE", "FUNCTION"):
+                found.setdefault(routine.name, []).append(routine)
+        return found
+
+    def _carded(self, name: str, card: RequestCard) -> list[Result]:
+        found = [] if card.holds else self._results.get(name, [])
+        return [each for each in found if card.routine in ("", each.definition.unit.name)]
+
+    def functions(self, card: RequestCard, writers: Writers) -> Container[str]:
+        """The names that may be the function in a term of the card, and not its weight."""
+        if not card.routine:
+            return self._results.keys()
+        found: set[str] = set()
+        for term in (each for piece in card.functions.split("+") for each in piece.split("-")):
+            names = re.findall(rf"{NAME}(?:%{NAME})*", term.text)
+            routines = self._routines.get(card.routine, [])
+            outputs = (n for n in names for each in routines if _may_leave(writers, each, n))
+            found.update([n for n in names if self._carded(n, card)] or outputs)
+        return found
+
+    def results(
+        self, name: str, card: RequestCard, unit: Unit, first: RequestCard | None = None
+    ) -> list[Result]:
+        """The candidates for a request in `unit`. Those that follow the card `first` share them."""
+        found = self._carded(name, card)
+        if card.routine and not found:
+            return [self._whole(name, card, first or card)]
         found = [result for result in found if result.definition.unit is unit] or found
         if not found:
-            place = f" in {card.routine}" if card.routine else ""
-            homes = sorted({r.definition.unit.title for r in self._results.get(name, [])})
-            advice = f"it is defined in {', '.join(homes[:8])}" if homes else ""
             raise card.functions.error(
-                f"no CFN card{place} defines {name}",
-                advice or f"put CFN,{name} above its assignment, and give that file too",
+                f"no CFN card defines {name}",
+                f"name its routine, as in IN=NAME, or put CFN,{name} above its assignment",
             )
         return found
 
+    def _whole(self, name: str, card: RequestCard, first: RequestCard) -> Result:
+        if first not in self._wholes:
+            entry = self._routine(card)
+            made = DefinitionCard("FN", first.statement, [], first.holds)
+            self._wholes[first] = Definition(made, entry.main or entry, entry.body, True, entry)
+        definition = self._wholes[first]
+        for written in definition.card.results:
+            if written.text == name:
+                return Result(definition, written)
+        found = re.search(rf"(?<![\w$%]){re.escape(name)}(?![\w$%])", card.functions.text)
+        written = card.functions.cut(*found.span()) if found else card.functions
+        definition.card.results.append(written)
+        return Result(definition, written)
+
+    def _routine(self, card: RequestCard) -> Unit:
+        name, span = card.routine, card.statement.span
+        at = span.cut(span.text.rfind(f"IN={name}") + 3)
+        found = self._routines.get(name, [])
+        if not found:
+            raise at.error(
+                f"the sources have no subroutine, function or ENTRY {name}",
+                nearest(name, self._routines, "give its file too"),
+            )
+        if len(found) > 1:
+            raise at.error(
+                f"{name} is defined at {found[0].position} and at {found[1].position}",
+                "give only the file that is meant",
+            )
+        return found[0]
+
     def check_cards(self, unit: Unit) -> None:
         self._faults[unit].raise_errors()
+
+
+def _may_leave(writers: Writers, routine: Unit, name: str) -> bool:
+    """Whether the routine may assign the name, itself or through what it calls."""
+    symbol = writers.symbol(routine, name.partition("%")[0])
+    if name == routine.name or not symbol:
+        return name == routine.name and bool(routine.result)
+    return is_visible(symbol, routine) and bool(
+        writers.of(routine, name) or (symbol.is_shared and _is_set_below(writers, routine, symbol))
+    )
+
+
+def _is_set_below(writers: Writers, routine: Unit, symbol: Symbol) -> bool:
+    def callees(unit: Unit) -> list[Unit]:
+        return [c.unit for s in unit.statements for c in writers.calls(unit, s) if c.unit]
+
+    return any(writers.of(unit, symbol.name) for unit in reachable([routine], callees))
+
+
+def is_visible(symbol: Symbol, routine: Unit) -> bool:
+    """Whether the routine's caller can see it: an argument, the result, or what is shared."""
+    is_passed = symbol.name.partition("%")[0] in (*routine.arguments, routine.result)
+    return is_passed or symbol.is_shared or symbol.unit is not (routine.main or routine)
 
 
 def _definitions(unit: Unit, faults: Report) -> Iterator[Definition]:
@@ -120,29 +212,3 @@ def _check_assignment(card: DefinitionCard, statement: Statement | None) -> None
             f"this card marks {','.join(result.text for result in card.results)}, but {cause}",
             "put the card right above the assignment, or end a longer definition with CFNEND",
         )
-
-
-def jumps_into(definition: Definition) -> None:
-    """A jump to the first statement only starts the definition; one to any other is refused."""
-    statements = [item for item in definition.items if isinstance(item, Statement)]
-    first = next((i for i, s in enumerate(statements) if s.text != "CONTINUE"), 0)
-    inside = {s.label: s for s in statements[first + 1 :] if s.label is not None}
-    for statement in definition.unit.statements if inside else ():
-        if statement not in definition.statements:
-            for label in effects.jump_targets(statement.span):
-                if (
-                    label in inside
-                    and inside[label].text != "RETURN"
-                    and not _ends(inside[label], statements)
-                ):
-                    raise statement.span.error(
-                        f"this jumps into the definition, to {inside[label].position}",
-                        "move the CFN card above it, and hold its switch as in CFN,F,MODE=2",
-                    )
-
-
-def _ends(statement: Statement, statements: list[Statement]) -> bool:
-    loops = any(s.text.startswith(f"DO{statement.label}") for s in statements)
-    return not loops and all(
-        s.text in ("CONTINUE", "RETURN") for s in statements[statements.index(statement) :]
-    )

@@ -1,54 +1,109 @@
 """One definition as a program that stands alone: its inputs bound, its variables its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from difplug.analysis.intervals import elements_read
 from difplug.analysis.liveness import Liveness
-from difplug.errors import DifplugError
-from difplug.frontend.cards import RequestCard
-from difplug.ir.steps import Assign, Call, Label, Refusal, Step, read, targets, walk, written
+from difplug.errors import Diagnostic, DifplugError
+from difplug.ir import views
+from difplug.ir.builder import Builder
+from difplug.ir.effects import Interval
+from difplug.ir.nodes import Variable
+from difplug.ir.steps import (
+    Assign,
+    Call,
+    Invoke,
+    Label,
+    Mark,
+    Refusal,
+    Step,
+    operands,
+    procedures_in,
+    read,
+    targets,
+    variables_in,
+    walk,
+    written,
+)
 from difplug.lower.expressions import user_rules
 from difplug.passes.dead_code import pruned
 from difplug.passes.flags import with_flags
+from difplug.passes.jumps import tidy
 from difplug.passes.propagate import propagated
 from difplug.passes.rename import Renaming
 from difplug.problem import checks
-from difplug.problem.definitions import Definition, Result, jumps_into
-from difplug.problem.inputs import Inputs
-from difplug.problem.outside.exposure import Exposure
-from difplug.problem.outside.prelude import Prelude
-from difplug.problem.outside.setups import without_first_calls
+from difplug.problem.definitions import Result
+from difplug.problem.inputs.above import assigned_above, steps_above
+from difplug.problem.inputs.binding import Inputs
+from difplug.problem.inputs.constancy import Constancy
+from difplug.problem.inputs.first_values import FirstValues, at_read
+from difplug.problem.inputs.holds import held_steps
+from difplug.problem.inputs.saved_state import as_on_first_call
+from difplug.problem.inputs.sources import Sources
 from difplug.problem.request import Function
 from difplug.problem.results import Output
 from difplug.problem.skeleton import Model
-from difplug.problem.sources import Sources
 
 
 def evaluation(
-    sources: Sources, card: RequestCard, results: Sequence[Result], unroll: bool
+    sources: Sources, results: Sequence[Result], unroll: bool
 ) -> tuple[list[Step], list[Function]]:
     """The steps of one definition, and a function for each of the results that are wanted of it."""
     model, definition = sources.model, results[0].definition
-    jumps_into(definition)
-    body = model.steps(definition.items)
+    checks.check_entrances(model, definition)
+    body = model.steps(definition.items, definition.entry)
     _refuse(model, [step for step in body[:1] if isinstance(step, Refusal) and step.derails])
-    is_plain = all(isinstance(step, Assign | Label) for step in body)
+    is_plain = all(isinstance(step, Assign | Label | Mark) for step in body)
     outputs = [Output(model, result) for result in results]
-    holds = _holds(model, definition)
+    holds = held_steps(model, definition)
     for output in outputs:
         output.check_assigned(body, holds)
-    wanted = {output.variable for output in outputs}
-
-    inputs = Inputs(sources, definition, wanted, written(body), is_lenient=card.keyword == "PAT")
+    inputs = Inputs(sources, definition, {output.variable for output in outputs}, written(body))
+    if definition.entry:
+        body = tidy([*body, *(step for output in outputs for step in _kept_state(sources, output))])
+        is_plain = is_plain and not inputs.results & sources.variables.keys()
     if holds:
         body = propagated([*holds, *body])
-    model.keep_in_sight(body, [v for v in written(body) if inputs.is_saved(v)])
-    body = without_first_calls(inputs, body, wanted)
-    prelude = Prelude(inputs, card, holds, Liveness(body, wanted).at_start & read(body))
-    above = prelude.steps(written(body))
+    model.keep_in_sight(body, {v: v for v in written(body) if inputs.is_saved(v)})
+    body = as_on_first_call(inputs, body, inputs.results)
+    above = steps_above(inputs, holds, body)
     inputs.assigned |= written(above)
-    steps = propagated(inputs.bound([*model.entry, *above, *body]), unroll)
+    whole = [*model.entry, *above, *body]
+    lists = [whole, *(procedure.body for procedure in procedures_in(whole))]
+    constancy = Constancy(sources, definition, {s.origin for each in lists for s in walk(each)})
+    steps = _needed(inputs, whole, unroll, holds)
+    _check_constant(inputs, constancy, steps)
+
+    renaming = Renaming(steps)
+    steps, changed = renaming.steps, written(renaming.steps)
+    for output in outputs:
+        output.locate(renaming, changed)
+    holders = list(dict.fromkeys(v for output in outputs for v in output.holders.values()))
+    if any(map(renaming.is_split, renaming.twins)):
+        steps = pruned(steps, holders)
+    unsure = Liveness(steps, holders).at_start
+    live = unsure & read(steps)
+    if not live.isdisjoint(holders):
+        live = Liveness(steps, (), lambda step: True).at_start
+    if any(variable.is_private for variable in live):
+        steps = FirstValues(inputs, renaming, steps, constancy).given(live, holders)
+        unsure = Liveness(steps, holders).at_start if live.intersection(holders) else unsure
+    by_call = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
+    flagged = [v for v in holders if v in unsure and v not in by_call]
+    model.keep_in_sight(steps, {v: renaming.sources[v][0] for v in flagged})
+    steps, flags = with_flags(steps, flagged)
+    if definition.entry:
+        checks.check_variables_read(sources, definition, steps, written(whole))
+    return steps, [output.function(flags, is_plain and not above) for output in outputs]
+
+
+def _needed(inputs: Inputs, steps: list[Step], unroll: bool, holds: list[Step]) -> list[Step]:
+    """What the results need, reading its inputs where they live."""
+    sources, model = inputs.sources, inputs.sources.model
+    steps = propagated(inputs.bound(steps), unroll)
     inputs.stores = [step for step in walk(steps) if targets(step)]
-    changed, steps = written(steps), pruned(steps, wanted)
+    changed, steps = written(steps), pruned(steps, inputs.results)
     _refuse(model, steps)
     if (read(steps) & changed) - written(steps):
         # What is assigned only where nothing needs it is an input after all.
@@ -57,32 +112,42 @@ def evaluation(
         checks.check_flat(sources, steps)
     user_rules.check_reach(model, steps, {*changed, *sources.variables})
     if any(isinstance(step, Call) for step in walk(steps)):
-        changed |= written(prelude.above) if prelude.is_called else set()
-        checks.check_calls(sources, steps, changed)
+        checks.check_calls(sources, steps, changed | assigned_above(inputs, holds))
+    return steps
 
-    renaming = Renaming(steps)
-    unrenamed, steps, changed = steps, renaming.steps, written(renaming.steps)
-    for output in outputs:
-        output.locate(renaming, changed)
-    holders = list(dict.fromkeys(v for output in outputs for v in output.holders.values()))
-    if any(map(renaming.is_split, renaming.twins)):
-        steps = pruned(steps, holders)
-    unsure = Liveness(steps, holders).at_start
-    exposed = unsure & read(steps)
-    if not exposed.isdisjoint(holders):
-        exposed = Liveness(steps, (), lambda step: True).at_start
-    exposure = Exposure(inputs, renaming, card)
-    try:
-        steps = exposure.covered(steps, exposed)
-    except DifplugError:
-        model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in exposed if v.is_private))
-        raise
-    unsized = (v for v, view in exposure.copied.items() if None in view.extents)
-    model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in (*exposure.checked, *unsized)))
-    passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
-    model.keep_in_sight(unrenamed, (renaming.sources[v][0] for v in holders if v in unsure))
-    steps, flags = with_flags(steps, [v for v in holders if v in unsure and v not in passed])
-    return steps, [output.function(flags, is_plain and not above) for output in outputs]
+
+def _check_constant(inputs: Inputs, constancy: Constancy, steps: list[Step]) -> None:
+    """For the inputs that are read where they live."""
+    sources, model = inputs.sources, inputs.sources.model
+    reads: dict[Variable, list[tuple[Interval, ...]]] = {}
+    for source, picks in elements_read(steps):
+        if source.home and source.type.is_real:
+            reads.setdefault(source, []).append(picks)
+    asked = {v: reads[source] for v, source in sources.stored.items() if source in reads}
+    errors: list[Diagnostic] = []
+    for variable, verdict in constancy.verdicts(asked).items():
+        diagnostic = verdict.diagnostic(inputs.definition)
+        if not verdict.is_sure:
+            model.project.report.add(diagnostic)
+            continue
+        step = next(s for s in walk(steps) if sources.stored[variable] in variables_in(operands(s)))
+        if isinstance(step, Invoke):
+            model.keep_in_sight(steps, {sources.stored[variable]: variable})
+        errors += at_read(DifplugError([diagnostic]), model.symbols[variable], step).diagnostics
+    if errors:
+        raise DifplugError(errors)
+
+
+def _kept_state(sources: Sources, output: Output) -> list[Step]:
+    """Where the variables are updated in place, an element that is left alone is a result too."""
+    view, code = output.view, Builder(sources.model.table)
+    if output.variable not in sources.variables:
+        return []
+    if None in view.extents:
+        view = replace(view, bounds=sources.rows_of(output.result.name, view.bounds))
+    with views.each_place(code, view.extents) as places:
+        code.set(view.nth(places), view.nth(places))
+    return code.steps
 
 
 def _refuse(model: Model, steps: list[Step]) -> None:
@@ -92,20 +157,3 @@ def _refuse(model: Model, steps: list[Step]) -> None:
             model.lessons.refuse(model.project, step.error, step.within)
     if refusals:
         raise DifplugError(cause for step in refusals for cause in step.error.diagnostics)
-
-
-def _holds(model: Model, definition: Definition) -> list[Step]:
-    scope = model.scope
-    steps: list[Step] = []
-    for name, written_value in definition.card.holds.items():
-        if name in definition.constants:
-            continue
-        syntax = scope.parse(written_value)
-        view, value = scope.view(syntax.made("name", name)), scope.constants(syntax)[0]
-        if view.bounds or not view.assignable or view.type.is_numeric != value.type.is_numeric:
-            raise written_value.error(
-                f"{name} cannot be held at this value",
-                "hold a scalar variable at a constant of its type",
-            )
-        steps.append(Assign(view.at(()), value.to(view.type), origin=definition.card.statement))
-    return steps

@@ -9,7 +9,7 @@ from difplug.frontend.cards import RequestCard
 from difplug.frontend.units import Unit
 from difplug.ir.folding import FoldingTable
 from difplug.ir.nodes import Variable
-from difplug.ir.steps import Step
+from difplug.ir.steps import Step, accesses, operands, walk
 from difplug.lower.names.kinds import real_kinds
 from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.writers import Writers
@@ -17,10 +17,10 @@ from difplug.problem.adjacency import target_among_inputs
 from difplug.problem.cards import check_within, read_request
 from difplug.problem.definitions import Catalogue, Definition, Result
 from difplug.problem.evaluation import evaluation
+from difplug.problem.inputs.sources import Sources
 from difplug.problem.request import Function, Part, Program, Request, are_fixed
-from difplug.problem.results import element_of
+from difplug.problem.results import element_of, view_of
 from difplug.problem.skeleton import Model, Skeleton
-from difplug.problem.sources import Sources
 from difplug.problem.variables import Positions, slots_of
 
 
@@ -29,21 +29,34 @@ class Group:
         self, writers: Writers, catalogue: Catalogue, unit: Unit, cards: Sequence[RequestCard]
     ) -> None:
         self.catalogue = catalogue
+        self.graph = catalogue.graph(writers)
         self.skeleton = Skeleton(writers, FoldingTable(real_kinds(writers.project.options)), unit)
         self.lessons = Lessons()
         self.faults = Report()
         self.requests: list[Request] = []
         for card in cards:
             with self.faults.collecting():
-                self.requests.append(read_request(self.skeleton, card, catalogue))
+                self.requests.append(
+                    read_request(self.skeleton, card, catalogue.functions(card, writers))
+                )
 
     def program(self, unroll: bool, keeps_calls: bool = False) -> Program:
         while True:
             try:
-                self._program = _Attempt(self, unroll, keeps_calls).program()
+                attempt = _Attempt(self, unroll, keeps_calls)
+                self._program, self._positions = attempt.program(), attempt.positions
                 return self._program
             except StartAgainError:
                 continue
+
+    def constants(self) -> list[str]:
+        """The names of the real inputs that the latest program holds constant."""
+        program = self._program
+        loads = accesses([node for step in walk(program.steps) for node in operands(step)])
+        inputs = (
+            each.value for each in loads if each.op in ("load", "whole") and each.type.is_real
+        )
+        return sorted({v.name for v in inputs if v.home and v not in self._positions.slots})
 
     def target_among_inputs(self) -> str | None:
         return target_among_inputs(self.skeleton, self.requests, self._program.steps)
@@ -76,7 +89,8 @@ class _Attempt:
         program = Program([], {}, self.positions, (None, None))
         for unit in dict.fromkeys(definition.unit for definition in wanted):
             with self.faults.collecting():
-                self.group.catalogue.check_cards(unit)
+                if not all(each.entry for each in wanted if each.unit is unit):
+                    self.group.catalogue.check_cards(unit)
                 self._add(
                     program, {d: list(results) for d, results in wanted.items() if d.unit is unit}
                 )
@@ -99,10 +113,10 @@ class _Attempt:
             if order or card.wrt:
                 raise
             slots = []
-        sources = Sources(model, card, self.positions, slots, folds=not requests[0].sparse)
+        sources = Sources(model, self.group.graph, requests, self.positions, slots)
         for results in wanted.values():
             with self.faults.collecting():
-                steps, functions = evaluation(sources, card, results, self.unroll)
+                steps, functions = evaluation(sources, results, self.unroll)
                 _append(program.steps, steps, functions)
                 for result, function in zip(results, functions, strict=True):
                     known = program.functions.setdefault(result.name, function)
@@ -112,7 +126,9 @@ class _Attempt:
     def _results(self, request: Request, part: Part) -> list[Result]:
         """The definitions that a term of a card needs."""
         card = request.card
-        found = self.group.catalogue.results(part.function, card, self.group.skeleton.unit)
+        found = self.group.catalogue.results(
+            part.function, card, self.group.skeleton.unit, self.group.requests[0].card
+        )
         by_element: dict[tuple[int, ...], list[Result]] = {}
         for result in found:
             by_element.setdefault(
@@ -134,7 +150,7 @@ class _Attempt:
             _check_single(card, candidates)
         results = [candidates[0] for candidates in by_element.values()]
         model = self._model(results[0].definition.unit)
-        view = model.scope.view(model.scope.parse(results[0].written))
+        view = view_of(model, results[0])
         if len(part.subscripts) != len(view.bounds):
             raise card.functions.error(
                 f"{part.function} has {len(view.bounds)} dimension(s), not {len(part.subscripts)}",

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from difplug.errors import refusal
+from difplug.errors import DifplugError, nearest, refusal
+from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node, Variable, may_coincide
 from difplug.ir.steps import Refusal, Step, targets, walk
+from difplug.ir.views import View
 from difplug.passes.rename import Renaming
 from difplug.problem import checks
-from difplug.problem.definitions import Result
+from difplug.problem.definitions import Result, is_visible
 from difplug.problem.request import Function, Value
 from difplug.problem.skeleton import Model
 
@@ -23,6 +25,27 @@ def element_of(model: Model, result: Result) -> Element:
     return tuple(map(model.scope.whole_number, model.scope.parse(result.written).parts))
 
 
+def view_of(model: Model, result: Result) -> View:
+    entry, symbol = result.definition.entry, model.scope.symbol(result.variable)
+    if entry and not (symbol and is_visible(symbol, entry)):
+        raise _never_assigned(model, result, entry)
+    return model.scope.view(model.scope.parse(result.written).made("name", result.variable))
+
+
+def _never_assigned(model: Model, result: Result, entry: Unit) -> DifplugError:
+    name, scopes = result.name, model.project.scopes(entry)
+    symbols = (symbol for scope in scopes for symbol in scope.symbols.values())
+    outputs = [s.name for s in symbols if is_visible(s, entry) and model.writers.of(entry, s.name)]
+    listed = f"it assigns {', '.join(outputs[:8])}" if outputs else "check the name"
+    is_local = model.writers.of(entry, name)
+    return result.written.error(
+        f"{name} is local to {entry.name}, so it leaves no value"
+        if is_local
+        else f"{entry.name} never assigns {name}",
+        f"mark it with a card CFN,{name}" if is_local else nearest(name, outputs, listed),
+    )
+
+
 @dataclass
 class Output:
     model: Model
@@ -30,7 +53,7 @@ class Output:
 
     def __post_init__(self) -> None:
         written, name = self.result.written, self.result.name
-        self.view = self.model.scope.view(self.model.scope.parse(written))
+        self.view = view_of(self.model, self.result)
         self.element = element_of(self.model, self.result)
         if self.element and len(self.element) != len(self.view.bounds):
             raise written.error(
@@ -55,12 +78,14 @@ class Output:
             return any(may_coincide(target.args, place) for target in own)
 
         if not any(assigns(step) or isinstance(step, Refusal) for step in walk(body)):
+            if definition.entry:
+                raise _never_assigned(self.model, self.result, definition.entry)
             raise refusal(
                 definition.card.position,
                 f"the definition never assigns {self.result.written.text}",
                 "correct the name, or put the card above the statements that assign it",
             )
-        if not definition.is_block:
+        if not definition.entry:
             checks.check_final(self.model, self.result, assigns, holds)
 
     def locate(self, renaming: Renaming, changed: set[Variable]) -> None:
@@ -74,7 +99,9 @@ class Output:
         else:
             self.holders = {tuple(s.value for s in place): twin for place, twin in twins.items()}
         card = self.result.definition.card
-        if not self.holders and (card.holds or not self.view.bounds):
+        if not self.holders and (
+            card.holds or self.result.definition.entry or not self.view.bounds
+        ):
             raise refusal(
                 card.position,
                 f"no path through the definition assigns {self.result.written.text}",

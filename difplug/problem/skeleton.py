@@ -1,12 +1,11 @@
 """The routine that holds a request: the names that it can give a value."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-from difplug.analysis.flow import Flow
 from difplug.errors import DifplugError
 from difplug.frontend import effects
-from difplug.frontend.cards import Card
+from difplug.frontend.cards import Card, RequestCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span, Statement
@@ -14,7 +13,7 @@ from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.steps import Invoke, Mark, Step, accesses, variables_in, walk
+from difplug.ir.steps import Invoke, Step, accesses, variables_in, walk
 from difplug.ir.types import INTEGER, Type, promoted
 from difplug.ir.views import View
 from difplug.lower.lowering import Lowering
@@ -23,7 +22,7 @@ from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
 from difplug.passes.inlining import Inliner
 from difplug.passes.jumps import tidy
-from difplug.passes.propagate import TooLargeError, propagated
+from difplug.problem.routine import Routine
 
 
 class Skeleton(Lowering):
@@ -133,41 +132,34 @@ class Model(Lowering):
     def steps(self, items: Sequence[Statement | Card], entry: Unit | None = None) -> list[Step]:
         """The items lowered, with their calls inlined as far as that is called for."""
         known = len(self._inliner.copies)
-        steps = self._inliner.inlined(self.body(self.scope, items, entry))
+        steps = self.body(self.scope, items, entry)
+        steps = self._inliner.inlined(tidy(steps) if entry and entry.main else steps)
         for copy in list(self._inliner.copies)[known:]:
             if symbol := self._symbol_of(copy):
                 self.symbols[copy] = symbol
         return steps
 
-    def keep_in_sight(self, steps: list[Step], variables: Iterable[Variable]) -> None:
-        """Start again, with every call that takes one of these inlined, if there is such a call."""
-        calls = [step for step in walk(steps) if isinstance(step, Invoke)]
+    def keep_in_sight(self, steps: list[Step], originals: Mapping[Variable, Variable]) -> None:
+        """Start again with every call inlined that takes one of these, if there is such a call.
+
+        Each is given with the model's variable that it stands for.
+        """
+        calls = [step for step in walk(steps) if isinstance(step, Invoke)] if originals else []
         passed = variables_in([argument for call in calls for argument in call.arguments])
-        symbols = {self.symbols[v] for v in passed.intersection(variables) if v in self.symbols}
-        if not symbols <= self.lessons.in_sight:
-            self.lessons.in_sight |= symbols
+        symbols = {self.symbols.get(originals[v]) for v in passed.intersection(originals)}
+        if new := {symbol for symbol in symbols if symbol} - self.lessons.in_sight:
+            self.lessons.in_sight |= new
             raise StartAgainError
 
     @cached_property
-    def whole(self) -> list[Step]:
-        """The whole routine, with a Mark for each card."""
-        each = [self.steps(self.unit.body, entry) for entry in (self.unit, *self.unit.entries)]
-        return max(each, key=lambda steps: sum(isinstance(s, Mark) for s in walk(tidy(steps))))
+    def routines(self) -> list[Routine]:
+        """The whole routine, from each of its entries."""
+        unit = self.unit
+        return [Routine(each, self.steps(unit.body, each)) for each in (unit, *unit.entries)]
 
-    @cached_property
-    def unrolled(self) -> list[Step]:
-        try:
-            return propagated(self.whole, unroll=True)
-        except TooLargeError:
-            return propagated(self.whole)
-
-    @cached_property
-    def flow(self) -> Flow:
-        return Flow(self.whole)
-
-    @cached_property
-    def marks(self) -> dict[object, Step]:
-        return {step.card: step for step in walk(self.whole) if isinstance(step, Mark)}
+    def routines_to(self, card: Card) -> list[Routine]:
+        """Those that lead to a card, or else the first."""
+        return [each for each in self.routines if card in each.marks] or self.routines[:1]
 
     def _lender(self, symbol: Symbol) -> Symbol | None:
         is_bare = symbol.unit is self.unit and not self.unit.header
@@ -189,11 +181,13 @@ class Model(Lowering):
 
     @cached_property
     def _work_type(self) -> Type:
-        """The widest real type among the skeleton's names that start with X."""
+        """The widest real type among the skeleton's names that start with X or follow WRT=."""
+        cards = (item for item in self.skeleton.unit.body if isinstance(item, RequestCard))
+        listed = {each.take_name()[0] for card in cards for each in card.wrt}
         type = Type("REAL", 4)
-        for name in {"X", *self.project.declarations(self.skeleton.unit).symbols}:
+        for name in {"X", *listed, *self.project.declarations(self.skeleton.unit).symbols}:
             symbol = self.skeleton.symbol(name)
-            if name[0] == "X" and symbol and self.project.type_of(symbol):
+            if (name[0] == "X" or name in listed) and symbol and self.project.type_of(symbol):
                 other = self.skeleton.scope.type_of(symbol)
                 type = promoted(type, other) if other.is_real else type
         return type

@@ -98,19 +98,21 @@ class Writers:
 
     def assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
         yield from effects.assigned(statement.span)
-        if statement.span.guarded().starts_with("READ"):
-            names = effects.mentioned(statement.span)
-            for home in (
-                self.project.units if unit.host or self.project.declarations(unit).uses else [unit]
-            ):
-                groups = self.project.declarations(home).namelists
-                yield from (
-                    member for group in groups if group in names for member in groups[group]
-                )
+        yield from self.in_namelists(unit, statement)
         for invoked in self.calls(unit, statement):
             for dummy, argument in invoked.pairs():
                 if not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
                     yield variable_in(argument)
+
+    def in_namelists(self, unit: Unit, statement: Statement) -> Iterator[str]:
+        """The names that a READ sets by naming their group."""
+        if statement.span.guarded().starts_with("READ"):
+            names, project = effects.mentioned(statement.span), self.project
+            for home in project.units if unit.host or project.declarations(unit).uses else [unit]:
+                groups = project.declarations(home).namelists
+                yield from (
+                    member for group in groups if group in names for member in groups[group]
+                )
 
     def reach(self, unit: Unit, seen: frozenset[Unit] = frozenset()) -> frozenset[str] | None:
         """The COMMON blocks and modules that a call of the unit can touch, if that is known."""

@@ -1,6 +1,5 @@
 """Binding the variables that a definition reads and never assigns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from difplug.errors import DifplugError
@@ -18,34 +17,49 @@ from difplug.ir.steps import (
 )
 from difplug.ir.views import View
 from difplug.problem.definitions import Definition
-from difplug.problem.sources import NoValueError, Sources
+from difplug.problem.inputs.sources import NoValueError, Sources
 
 
 @dataclass
 class Inputs:
-    """`assigned` has all that the definition can assign. If `is_lenient`, reals may be missing."""
+    """`assigned` has all that the definition can assign."""
 
     sources: Sources
     definition: Definition
     results: set[Variable]
     assigned: set[Variable]
-    is_lenient: bool
     # What the steps assign once their loops are unrolled, dead assignments too.
     stores: list[Step] = field(default_factory=list)
 
-    def source(self, variable: Variable, element: Sequence[Node] = ()) -> View | DifplugError:
+    def source(self, variable: Variable) -> View | DifplugError:
         try:
-            return self.sources.of(variable, self.definition, self.assigned, element)
+            return self.sources.of(variable, self.assigned)
         except DifplugError as error:
-            if isinstance(error, NoValueError) and self.is_lenient and variable.type.is_real:
+            # A pattern is the same whatever the reals are, so its routine need not have them.
+            is_pattern = self.sources.card.keyword == "PAT"
+            if isinstance(error, NoValueError) and is_pattern and variable.type.is_real:
                 return self.sources.missing(variable, error)
             return error
 
     def is_saved(self, variable: Variable) -> bool:
-        """Whether it is a routine's own, and kept between its calls."""
+        """Whether it is kept between calls, where the skeleton cannot reach it."""
         model = self.sources.model
         symbol = model.symbols.get(variable)
-        return bool(symbol and model.area_of(variable) is None and model.scope.is_static(symbol))
+        if symbol and model.area_of(variable) is not None:
+            return (
+                self.sources.is_hidden(symbol) and model.skeleton.symbol(symbol.name) is not symbol
+            )
+        return bool(symbol and model.scope.is_static(symbol))
+
+    def is_data(self, variable: Variable) -> bool:
+        """Whether it has a constant value that is known now."""
+        source = self.source(variable) if variable in self.sources.model.symbols else None
+        return isinstance(source, View) and variable not in self.sources.stored
+
+    def is_target(self, variable: Variable) -> bool:
+        source = self.sources.stored.get(variable)
+        targets = (each.value for request in self.sources.requests for each in request.targets)
+        return any(source and each.name == source.name for each in targets)
 
     def _shape(self, variable: Variable) -> View | DifplugError:
         try:
@@ -89,7 +103,8 @@ class Inputs:
         steps = expanded(steps, lambda step: [_growing_if_unsized(step, changed)])
         growing = (s for s in walk(steps) if isinstance(s, Allocate) and not s.bounds[-1][1])
         converted = (v for v, view in views.items() if view.bounds and not view.start)
-        self.sources.model.keep_in_sight(steps, [*converted, *(s.array.value for s in growing)])
+        unseen = (*converted, *(step.array.value for step in growing))
+        self.sources.model.keep_in_sight(steps, {variable: variable for variable in unseen})
         return steps
 
     def _passing_on(self, step: Step) -> list[Step]:

@@ -2,22 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
+from difplug.analysis.intervals import interval
 from difplug.errors import Diagnostic, DifplugError, refusal
-from difplug.frontend.cards import Card
 from difplug.frontend.symbols import Symbol
 from difplug.ir import views
+from difplug.ir.effects import Interval
 from difplug.ir.homes import Missing
-from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import written
+from difplug.ir.nodes import Bounds, Node, Variable
 from difplug.ir.types import Type
 from difplug.ir.views import View
 from difplug.lower import data
+from difplug.lower.effects.program import WholeProgram
 from difplug.lower.names.storage import place_of
-from difplug.problem import shared
-from difplug.problem.definitions import Definition
-from difplug.problem.outside.taint import Taint
+from difplug.problem.inputs import shared
+from difplug.problem.request import Request
 from difplug.problem.skeleton import Model
 from difplug.problem.variables import Positions, Slot, variable_of
 
@@ -41,19 +41,44 @@ class StateError(DifplugError):
 
 
 class Sources:
-    """With `folds`, the skeleton's constants are used by their values and not by their names."""
-
     def __init__(
-        self, model: Model, card: Card, positions: Positions, slots: list[Slot], folds: bool
+        self,
+        model: Model,
+        graph: WholeProgram,
+        requests: Sequence[Request],
+        positions: Positions,
+        slots: list[Slot],
     ) -> None:
         self.model = model
+        self.graph = graph
+        self.requests = requests
+        self.card = requests[0].card
         self.positions = positions
         self.slots = slots
-        self.folds = folds
-        symbols = [slot.symbol for slot in slots]
-        self.taint = Taint(model, card, symbols, suspects=False)
-        self._suspicion = Taint(model, card, symbols, suspects=True)
+        # Whether the skeleton's constants are used by their values, and not by their names.
+        self.folds = not requests[0].sparse
+        # For each of the model's variables that is read where it lives, the variable there.
+        self.stored: dict[Variable, Variable] = {}
         self._views: dict[Variable, View] = {}
+
+    @cached_property
+    def indices(self) -> Interval | None:
+        """Those of the variables that the cards ask for, if they ask for any."""
+        hulls = [request.hull(each) for request in self.requests for each in request.columns]
+        ends = [(interval(first, {})[0], interval(last, {})[1]) for first, last in hulls]
+        return (min(a for a, _ in ends), max(b for _, b in ends)) if ends else None
+
+    def rows_of(self, function: str, declared: Bounds) -> Bounds:
+        """The bounds of an array function, with the last as far as the cards ask for it."""
+        ends: list[Node] = []
+        for request in self.requests:
+            lasts = {each.index.value: each.last for each in request.summed}
+            lasts |= {each.index.value: request.hull(each)[1] for each in request.ranges}
+            subscripts = (
+                part.subscripts[-1] for part in request.parts if part.function == function
+            )
+            ends += (request.at(each, lasts) for each in subscripts)
+        return (*declared[:-1], (declared[-1][0], reduce(lambda a, b: a.apply("MAX", b), ends)))
 
     @cached_property
     def variables(self) -> dict[Variable, list[Slot]]:
@@ -63,19 +88,11 @@ class Sources:
                 found.setdefault(variable, []).append(slot)
         return found
 
-    def of(
-        self,
-        variable: Variable,
-        definition: Definition,
-        assigned: set[Variable],
-        element: Sequence[Node] = (),
-    ) -> View:
-        """`assigned` has all that the definition can assign, in any mode. If only one `element`
-        is wanted, the others may be computed from the variables."""
+    def of(self, variable: Variable, assigned: set[Variable]) -> View:
+        """`assigned` has all that the definition can assign, in any mode."""
         symbol = self.model.symbols[variable]
         is_data = variable not in self.variables and self._is_data(variable, symbol, assigned)
         if variable not in self.variables and not is_data:
-            self._check_passive(variable, element, definition)
             is_shared = self.model.area_of(variable) is not None
             if variable in assigned and not is_shared and self._is_saved(symbol):
                 raise StateError(symbol)
@@ -92,28 +109,11 @@ class Sources:
         source = Variable(variable.name, variable.type, variable.bounds, Missing(error))
         return self._as_variable(variable, source)
 
-    def _check_passive(
-        self, variable: Variable, element: Sequence[Node], definition: Definition
-    ) -> None:
-        symbol = self.model.symbols[variable]
-        if symbol.name in definition.constants:
-            return
-        suspect = self._suspicion.source(variable, element, definition)
-        if not suspect:
-            return
-        statement = self.taint.source(variable, element, definition)
-        if statement or (self.model.is_called and suspect in self.model.unit.statements):
-            place = (statement or suspect).position
-            raise refusal(
-                None,
-                f"{symbol.name} is computed from the variables at {place}",
-                "assign it between CFN and CFNEND before it is read; or, if it is meant as a "
-                f"constant, add {symbol.name}={symbol.name} to the CFN card",
-            )
-        self.model.project.report.warn(
-            suspect.position,
-            f"{symbol.name} is taken for a constant, though this may compute it from the variables",
-            "give difplug the source of what is called here",
+    def is_hidden(self, symbol: Symbol) -> bool:
+        """Whether it is private to a module."""
+        is_own = symbol.unit.kind == "MODULE" and symbol.common is None
+        return is_own and not self.model.project.is_public(
+            symbol.unit, symbol.name.partition("%")[0]
         )
 
     def _is_saved(self, symbol: Symbol) -> bool:
@@ -124,19 +124,13 @@ class Sources:
     def _is_data(self, variable: Variable, symbol: Symbol, assigned: set[Variable]) -> bool:
         """Whether it has an initial value that nothing can change."""
         model, unit = self.model, symbol.unit
-        is_hidden = unit.kind == "MODULE" and not model.project.is_public(unit, symbol.name)
-        is_shared = model.area_of(variable) is not None and not (
-            is_hidden and symbol.common is None
-        )
+        is_shared = model.area_of(variable) is not None and not self.is_hidden(symbol)
         if is_shared or not data.initialized(model.scope, symbol):
             return False
-        # A pointer or a submodule can change it without its name standing here.
-        has_submodules = is_hidden and any(u.kind == "SUBMODULE" for u in model.project.units)
-        is_changed = variable in assigned or "TARGET" in symbol.attributes or has_submodules
-        if "EQUIVALENCE" in symbol.attributes or model.writers.of(unit, symbol.name):
-            is_changed |= bool(unit.contained) or (
-                unit is model.unit and variable in written(model.whole)
-            )
+        is_changed = variable in assigned
+        may_change = symbol.attributes & {"EQUIVALENCE", "TARGET"} or unit.kind == "MODULE"
+        if not is_changed and (may_change or model.writers.of(unit, symbol.name)):
+            is_changed = bool(self.graph.stores_to(self.graph.region(symbol)))
         if (
             is_changed
             and self._is_saved(symbol)
@@ -187,6 +181,8 @@ class Sources:
     def _as_variable(self, variable: Variable, source: Variable) -> View:
         if variable in self.variables:
             source = self.positions.twin(source, self.variables[variable])
+        if not isinstance(source.home, Missing):
+            self.stored[variable] = source
         return _converted(views.of_variable(self.model.table, source), variable.type)
 
     def _check_fit(self, variable: Variable, source: Variable, own: Symbol) -> None:

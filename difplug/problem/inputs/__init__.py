@@ -1,0 +1,1 @@
+"""Where the names that a definition reads get their values, and whether those are constant."""

@@ -1,0 +1,340 @@
+"""The variables that are live where a program starts: it may read them before it assigns them.
+
+Each gets a copy of its input, or is refused, or is checked as the code runs.
+"""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import takewhile
+from typing import NamedTuple
+
+from difplug.analysis.activity import active_variables
+from difplug.analysis.intervals import elements_read, interval
+from difplug.errors import DifplugError, refusal
+from difplug.frontend.symbols import Symbol
+from difplug.ir import views
+from difplug.ir.builder import Builder
+from difplug.ir.effects import Interval
+from difplug.ir.nodes import Node, Variable, may_coincide
+from difplug.ir.rules import smooth_loads
+from difplug.ir.steps import (
+    Allocate,
+    Assign,
+    Call,
+    CallSite,
+    Exit,
+    If,
+    Invoke,
+    Step,
+    accesses,
+    expanded,
+    mapped,
+    operands,
+    targets,
+    walk,
+    written,
+)
+from difplug.ir.views import View
+from difplug.lower import data
+from difplug.passes.definedness import checked, is_only_copied
+from difplug.passes.flags import with_flags
+from difplug.passes.rename import Renaming
+from difplug.problem.inputs.binding import Inputs
+from difplug.problem.inputs.constancy import Constancy, Verdict
+from difplug.problem.inputs.sources import NoValueError, StateError
+
+
+class _FirstRead(NamedTuple):
+    """It `is_certain` if no assignment can come before it, and `is_early` if none stands above it.
+
+    It `is_cached` if it is early, or stands under no condition while all assignments above do.
+    """
+
+    variable: Variable
+    step: Step
+    is_certain: bool
+    is_early: bool
+    is_cached: bool
+
+
+class FirstValues:
+    """`steps` are those of the renaming, less what the results do not need."""
+
+    def __init__(
+        self, inputs: Inputs, renaming: Renaming, steps: list[Step], constancy: Constancy
+    ) -> None:
+        self.inputs = inputs
+        self.model = inputs.sources.model
+        self.renaming = renaming
+        self.steps = steps
+        self.constancy = constancy
+        self.code = Builder(self.model.table)
+        self.checked: list[Variable] = []
+        # For each array, its input and the offsets of the elements that must not be copied.
+        self.copied: dict[Variable, tuple[View, tuple[range, ...]]] = {}
+
+    def given(self, live: Collection[Variable], holders: Collection[Variable]) -> list[Step]:
+        """The steps, with the first values of these variables."""
+        changed, errors = written(self.steps), []
+        firsts = [
+            first for first in _first_reads(self.steps, live, changed) if self._is_input(first)
+        ]
+        sources = {
+            first.variable: self.inputs.source(self._original(first.variable)[0])
+            for first in firsts
+        }
+        verdicts = self._verdicts([v for v, source in sources.items() if isinstance(source, View)])
+        for first in firsts:
+            verdict = verdicts.get(self._original(first.variable)[0])
+            if error := self._give(
+                first, sources[first.variable], verdict, first.variable in changed
+            ):
+                errors.append((first, error))
+        unsized = (v for v, (view, _) in self.copied.items() if None in view.extents)
+        unseen = (*self.checked, *unsized, *(first.variable for first, _ in errors))
+        self.model.keep_in_sight(self.steps, {v: self._original(v)[0] for v in unseen})
+        if errors:
+            raise DifplugError(
+                cause for each in errors for cause in self._placed(*each).diagnostics
+            )
+        return [*self.code.steps, *checked(self._with_copies(self.steps), self.checked, holders)]
+
+    def _original(self, variable: Variable) -> tuple[Variable, tuple[Node, ...]]:
+        return self.renaming.sources.get(variable, (variable, ()))
+
+    def _is_input(self, first: _FirstRead) -> bool:
+        """False for a local variable, which is as undefined in the model as in the code."""
+        model, (original, _) = self.model, self._original(first.variable)
+        symbol = model.symbols.get(original)
+        if not symbol or first.is_certain:
+            return bool(symbol)
+        writers = model.writers.of(symbol.unit, symbol.name) if symbol.unit is model.unit else []
+        return (
+            original in self.inputs.sources.variables
+            or (symbol.is_dummy or not symbol.unit.header or model.scope.is_static(symbol))
+            or not self.inputs.definition.statements.issuperset(writers)
+        )
+
+    def _verdicts(self, variables: list[Variable]) -> dict[Variable, Verdict]:
+        reads: dict[Variable, list[tuple[Interval, ...]]] = {}
+        wanted = set(variables)
+        for variable, picks in elements_read(self.steps) if wanted else ():
+            if variable in wanted:
+                original, element = self._original(variable)
+                reads.setdefault(original, []).append(
+                    tuple(interval(s, {}) for s in element) or picks
+                )
+        return self.constancy.verdicts(reads)
+
+    def _give(
+        self,
+        first: _FirstRead,
+        source: View | DifplugError,
+        verdict: Verdict | None,
+        is_assigned: bool,
+    ) -> DifplugError | None:
+        variable, (original, element) = first.variable, self._original(first.variable)
+        if verdict and verdict.parts is not None and element:
+            offset = original.offset([subscript.value for subscript in element])
+            verdict = (
+                verdict if offset is None or any(offset in part for part in verdict.parts) else None
+            )
+        if isinstance(source, DifplugError) and (value := self._untouched_data(original, element)):
+            self.code.set(self.model.table.load(variable), value)
+        elif isinstance(source, DifplugError):
+            return self._without_value(first, source)
+        elif self._is_only_a_result(first, verdict):
+            self.checked.append(variable)
+        elif verdict and verdict.is_sure:
+            if verdict.parts and variable.bounds and variable.shape and not first.is_certain:
+                self.copied[variable] = source, verdict.parts
+            return self._without_value(
+                first, DifplugError([verdict.diagnostic(self.inputs.definition)])
+            )
+        elif original in self.inputs.assigned and self._has_run():
+            if first.is_certain or not variable.bounds or original in self.inputs.sources.variables:
+                return refusal(
+                    None,
+                    f"the definition changes {original.name}, "
+                    f"and has done so by {self.inputs.sources.card.position}",
+                    "put the request above the definition, or in a routine of its own",
+                )
+            self.checked.append(variable)
+        elif variable.bounds and not is_assigned:
+            return refusal(
+                None,
+                f"difplug cannot tell the size or type of {original.name} here",
+                "declare it alike in the skeleton, with its size",
+            )
+        else:
+            if verdict:
+                self.model.project.report.add(verdict.diagnostic(self.inputs.definition))
+            elif not variable.bounds:
+                self._check_cache(first, original)
+            if variable.bounds:
+                self.copied[variable] = source, ()
+            else:
+                self.code.set(self.model.table.load(variable), source.at(element))
+        return None
+
+    def _is_only_a_result(self, first: _FirstRead, verdict: Verdict | None) -> bool:
+        """A result gets no copy unless it is updated, since the skeleton's is often the target."""
+        original, inputs = self._original(first.variable)[0], self.inputs
+        if original not in inputs.results or first.is_certain:
+            return False
+        if not inputs.definition.entry:
+            return True
+        is_updated = first.is_early or original in inputs.sources.variables
+        return not is_updated and bool(verdict or inputs.is_target(original))
+
+    def _without_value(self, first: _FirstRead, error: DifplugError) -> DifplugError | None:
+        """Where it shows only at run time which values are read first, they are checked then."""
+        symbol = self.model.symbols[self._original(first.variable)[0]]
+        is_state = isinstance(error, StateError) and data.initialized(self.model.scope, symbol)
+        is_cache = first.is_cached and not (
+            first.variable.bounds or isinstance(error, NoValueError)
+        )
+        if (
+            is_state
+            or is_cache
+            or (first.is_certain and not is_only_copied(self.steps, first.variable))
+        ):
+            return error
+        self.checked.append(first.variable)
+        return None
+
+    def _check_cache(self, first: _FirstRead, original: Variable) -> None:
+        """Warn of an argument that is computed from the variables on some paths, and else kept."""
+        symbol, sources = self.model.symbols[original], self.inputs.sources
+        if not symbol.is_dummy or first.is_early or symbol.name in self.inputs.definition.constants:
+            return
+        variables = {
+            *sources.positions.slots,
+            *(v for o in sources.variables for v in self.renaming.twins.get(o, {}).values()),
+        }
+        active = variables | active_variables(self.steps, lambda load: load.value in variables)
+        for step in takewhile(lambda step: step is not first.step, walk(self.steps)):
+            if isinstance(step, Assign) and step.target.value is first.variable and step.origin:
+                used = {load.value for load in smooth_loads([step.value])}
+                if (
+                    used & active
+                    and first.variable not in used
+                    and original not in sources.variables
+                ):
+                    chain = ((step.origin, f"an earlier call may have set {symbol.name} here"),)
+                    verdict = Verdict(symbol.name, False, False, chain, None)
+                    self.model.project.report.add(verdict.diagnostic(self.inputs.definition))
+
+    def _has_run(self) -> bool:
+        """Whether the definition's own statements can run before the request."""
+        model, definition, card = self.model, self.inputs.definition, self.inputs.sources.card
+        if model.unit is not model.skeleton.unit or definition.entry:
+            return False
+        return any(
+            card not in each.marks
+            or any(s is each.marks.get(definition.card) for s in each.before(card))
+            for each in model.routines_to(card)
+        )
+
+    def _untouched_data(self, array: Variable, element: tuple[Node, ...]) -> Node | None:
+        """The initial value of an element, if only other elements are ever assigned."""
+        model, symbol, graph = self.model, self.model.symbols[array], self.inputs.sources.graph
+        place = array.offset([subscript.value for subscript in element]) if element else None
+        if (
+            place is None
+            or model.area_of(array) is not None
+            or not data.initialized(model.scope, symbol)
+        ):
+            return None
+        own = [(s, t) for s in self.inputs.stores for t in targets(s) if t.value is array]
+        if any(may_coincide(target.args, element) for _, target in own):
+            return None
+        if not graph.stores_to(graph.region(symbol)) <= {step.origin for step, _ in own}:
+            return None
+        return data.initial_values(model.scope, array)[place] or model.table.constant(0, array.type)
+
+    def _placed(self, first: _FirstRead, error: DifplugError) -> DifplugError:
+        model, (original, _) = self.model, self._original(first.variable)
+        symbol = model.symbols[original]
+        placed = at_read(error, symbol, first.step)
+        is_callee = all(s.unit is not symbol.unit for s in model.project.scopes(model.unit))
+        if is_callee and model.area_of(original) is None:
+            model.lessons.refuse(model.project, placed, [CallSite(symbol.unit, None)])
+        return placed
+
+    def _with_copies(self, steps: list[Step]) -> list[Step]:
+        """An array of unknown size is not copied: its input is read until an element is set."""
+        table, copied = self.model.table, self.copied
+        steps, flags = with_flags(
+            steps, [v for v, (view, _) in copied.items() if None in view.extents]
+        )
+
+        def overlay(load: Node) -> Node | None:
+            if load.value not in flags or load.op != "load":
+                return None
+            is_set = table.load(flags[load.value], load.args)
+            return is_set.choose(load, copied[load.value][0].at(load.args))
+
+        def copy(step: Step) -> list[Step]:
+            if isinstance(step, Allocate) and step.array.value in copied.keys() - flags:
+                return [step, *_copying(step, *copied[step.array.value])]
+            return [mapped(step, lambda node: table.rewrite([node], overlay)[0]) if flags else step]
+
+        return expanded(steps, copy) if copied else steps
+
+
+def at_read(error: DifplugError, symbol: Symbol, step: Step) -> DifplugError:
+    """The error at the name, in the statement that reads it."""
+    position = symbol.position
+    if step.origin:
+        name = re.search(rf"(?<![\w$]){re.escape(symbol.name)}(?![\w$])", step.origin.text)
+        position = step.origin.position_at(name.start() if name else 0)
+    return DifplugError(replace(d, position=d.position or position) for d in error.diagnostics)
+
+
+def _copying(allocation: Allocate, source: View, skipped: tuple[range, ...]) -> list[Step]:
+    table = allocation.array.table
+    pairs = zip(allocation.bounds, source.bounds, strict=True)
+    bounds = tuple(
+        (low, high.apply("MIN", end) if high and end else end) for (low, high), (_, end) in pairs
+    )
+    own = View(source.type, bounds, lambda places: table.load(allocation.array.value, places))
+    code = Builder(table)
+    with views.each_place(code, own.extents) as places:
+        offset, is_wanted = (
+            views.offset_of(table, allocation.bounds, own.nth(places).args),
+            table.true,
+        )
+        for part in dict.fromkeys(skipped):
+            is_wanted &= offset.apply("lt", part.start) | offset.apply("ge", part.stop)
+        with code.when(is_wanted):
+            code.set(own.nth(places), source.at(own.nth(places).args))
+    return code.steps
+
+
+def _first_reads(
+    steps: list[Step], live: Collection[Variable], changed: set[Variable]
+) -> Iterator[_FirstRead]:
+    waiting = {variable for variable in live if variable.is_private}
+    conditional: set[Step] = set()
+    assigned: set[Variable] = set()
+    plainly: set[Variable] = set()
+    jumped = False
+    for step in walk(steps) if waiting else ():
+        changes = {target.value for target in targets(step)}
+        for access in accesses(operands(step)):
+            if (variable := access.value) in waiting:
+                waiting.remove(variable)
+                passed = isinstance(step, Call | Invoke) and variable in changes
+                is_open = jumped or passed or step in conditional or variable in assigned
+                is_cached = variable not in (assigned if step in conditional else plainly)
+                is_early = not passed and variable not in assigned
+                yield _FirstRead(
+                    variable, step, variable not in changed or not is_open, is_early, is_cached
+                )
+        if isinstance(step, If) and step not in conditional:
+            conditional.update(walk([*step.then, *step.otherwise]))
+        assigned |= changes
+        plainly |= set() if step in conditional or jumped else changes
+        jumped |= isinstance(step, Exit)

@@ -1,1 +1,0 @@
-"""What lies outside a definition."""
