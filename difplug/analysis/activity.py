@@ -4,25 +4,78 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.rules import smooth_loads
-from difplug.ir.steps import Assign, Block, Step, operands, targets, variables_in, walk
+from difplug.ir.steps import (
+    Assign,
+    Block,
+    Invoke,
+    Procedure,
+    Step,
+    operands,
+    procedures_in,
+    targets,
+    variables_in,
+    walk,
+)
+
+# For each parameter that a procedure assigns, those from which it can get a derivative.
+_Summary = dict[Variable, list[Variable]]
 
 
-def _flows(steps: list[Step]) -> Iterator[tuple[Node, Sequence[Node]]]:
+def _summaries(steps: list[Step]) -> dict[Procedure, _Summary]:
+    procedures = procedures_in(steps)
+    summaries: dict[Procedure, _Summary] = {each: {} for each in procedures}
+    callers: dict[Procedure, list[Procedure]] = {each: [] for each in procedures}
+    for caller in procedures:
+        for step in walk(caller.body):
+            if isinstance(step, Invoke):
+                callers[step.procedure].append(caller)
+    pending = dict.fromkeys(procedures)
+    while pending:
+        del pending[procedure := next(iter(pending))]
+        sources = _sources(_flows(procedure.body, summaries))
+        reached = {each: _spread([each], sources) for each in procedure.assigned}
+        summary = {p: [q for q in procedure.parameters if q in reached[p]] for p in reached}
+        if summary != summaries[procedure]:
+            summaries[procedure] = summary
+            pending |= dict.fromkeys(callers[procedure])
+    return summaries
+
+
+def _as_load(node: Node) -> Node:
+    return node.table.load(node.value) if node.op == "whole" else node
+
+
+def _flows(
+    steps: list[Step], summaries: dict[Procedure, _Summary] | None = None
+) -> Iterator[tuple[Node, Sequence[Node]]]:
+    """Each target, with what its value is computed from. Without summaries, a procedure's
+    results are computed from all its arguments."""
     for step in walk(steps):
         if isinstance(step, Assign):
             yield step.target, [step.value]
         elif isinstance(step, Block):
             yield from ((store.target, [store.value]) for store in step.stores)
+        elif isinstance(step, Invoke) and summaries is not None:
+            arguments = dict(step.pairs)
+            for result, sources in summaries[step.procedure].items():
+                yield arguments[result], [_as_load(arguments[each]) for each in sources]
         else:
-            passed = [n.table.load(n.value) if n.op == "whole" else n for n in operands(step)]
+            passed = [*map(_as_load, operands(step))]
             yield from ((target, passed) for target in targets(step))
+
+
+def _sources(flows: Iterable[tuple[Node, Sequence[Node]]]) -> dict[Variable, list[Variable]]:
+    sources: dict[Variable, list[Variable]] = {}
+    for target, values in flows:
+        sources.setdefault(target.value, []).extend(load.value for load in smooth_loads(values))
+    return sources
 
 
 def active_variables(steps: list[Step], is_variable: Callable[[Node], object]) -> set[Variable]:
     """The real variables that are assigned from a load for which `is_variable` holds."""
     feeds: dict[Variable, list[Variable]] = {}
     seeds = []
-    for target, values in _flows(steps):
+    for target, values in _flows(steps, _summaries(steps)):
         for load in smooth_loads(values) if target.type.is_real else ():
             if is_variable(load):
                 seeds.append(target.value)
@@ -42,10 +95,8 @@ def _spread(seeds: Iterable[Variable], feeds: dict[Variable, list[Variable]]) ->
 
 def feeding(steps: list[Step], ends: Iterable[Variable]) -> set[Variable]:
     """These variables, and those from which a derivative can pass to one of them."""
-    sources: dict[Variable, list[Variable]] = {}
-    for target, values in _flows(steps) if (ends := list(ends)) else ():
-        sources.setdefault(target.value, []).extend(load.value for load in smooth_loads(values))
-    return _spread(ends, sources)
+    ends = list(ends)
+    return _spread(ends, _sources(_flows(steps, _summaries(steps)))) if ends else set()
 
 
 def depending(steps: list[Step], seeds: Iterable[Variable]) -> set[Variable]:

@@ -86,6 +86,10 @@ class Schedule:
         for node in self.nodes:
             args = node.args
             is_read = isinstance(node.value, Variable)
+            if node.type.base == "CHARACTER" and args and not is_read:
+                # Assignment is what cuts or pads it, and only a variable can have a substring.
+                self._hold(node, sizes)
+                continue
             if not is_read and args and all(arg.is_constant for arg in args):
                 # The compiler would try to fold it, and stop at the error.
                 self._hold(args[-1], sizes)

@@ -9,11 +9,11 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir import views
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import variables_in
+from difplug.ir.steps import accesses, variables_in
 from difplug.ir.types import DOUBLE, INTEGER
 from difplug.problem.request import Indices, Part, Range, Request
 from difplug.problem.skeleton import Skeleton
-from difplug.problem.targets import add_targets
+from difplug.problem.targets import add_targets, check_form
 
 
 def read_request(skeleton: Skeleton, card: RequestCard, functions: Container[str]) -> Request:
@@ -46,6 +46,7 @@ def read_request(skeleton: Skeleton, card: RequestCard, functions: Container[str
             "assign the value to a variable above the card",
         )
     _sort_indices(request)
+    check_form(request)
     if not request.sparse:
         check_within(request, request.targets[0].args, request.targets[0].value, card.targets[0])
     return request
@@ -107,40 +108,57 @@ def _part(
 
 
 def _sort_indices(request: Request) -> None:
-    """An index picks a function, is summed over, or is one order of derivative."""
+    """An index picks a function, counts vectors or is an order of derivative. It may be summed."""
     card, parts = request.card, request.parts
+    weights = [part.weight for part in parts if part.weight]
     picking = variables_in([subscript for part in parts for subscript in part.subscripts])
-    weighing = variables_in([part.weight for part in parts if part.weight])
-    on_left = variables_in(request.targets[0].args)
-    is_weighted = len(parts) > 1 or any(part.weight for part in parts)
+    weighing, on_left = variables_in(weights), variables_in(request.targets[0].args)
+    is_weighted = len(parts) > 1 or bool(weights)
+    off_left = {each.index.value for each in request.ranges} - on_left
+    beside_sums = variables_in([n for n in accesses(weights) if variables_in(n.args) & off_left])
     for each, written in zip(list(request.ranges), card.ranges, strict=True):
         index: Variable = each.index.value
-        is_single = each.first is each.last and not is_weighted
-        is_kept = not is_weighted if request.sparse else is_single or index in on_left
-        if index in picking and not is_kept:
-            request.ranges.remove(each)
-            request.summed.append(each)
-        elif index not in picking:
-            if index in weighing or not (request.sparse or is_kept or each.first is each.last):
-                raise written.first.error(
-                    f"{index.name} numbers the variables: it goes in the target, and in no weight",
-                    f"write the target as in D({index.name})",
-                )
+        is_single = each.first is each.last
+        if index in picking:
+            is_kept = not is_weighted and (is_single or request.sparse)
+            if not is_kept and (request.sparse or index not in on_left):
+                request.ranges.remove(each)
+                request.summed.append(each)
+        elif index not in weighing and (request.sparse or index in on_left or is_single):
             request.variables.append(each.index)
+        elif request.sparse or index not in weighing or (index in on_left - beside_sums):
+            raise written.first.error(
+                f"{index.name} numbers the variables: it goes in the target or else in a weight",
+                "a sparse card has no products"
+                if request.sparse
+                else f"write D({index.name})=F for partials, or S=F*V({index.name}) for a product",
+            )
+        elif index in on_left:
+            request.vectors.append(each)
+        elif all(part.weight and index in variables_in([part.weight]) for part in parts):
+            request.ranges.remove(each)
+            request.directions.append(each)
+        else:
+            raise card.functions.error(
+                f"the sum over the variables {index.name} is missing from a term",
+                f"give each term a weight with {index.name} in it",
+            )
     summed = {each.index.value for each in request.summed}
-    for each in (*request.ranges, *request.summed):
-        forbidden = (
-            {index.value for index in request.variables} if each in request.summed else summed
-        )
+    directions = {each.index.value for each in request.directions}
+    for each in (*request.ranges, *request.summed, *request.directions):
+        forbidden = summed if each in request.directions else summed | directions
+        if each in request.summed:
+            forbidden = directions.union(index.value for index in request.variables)
         if variables_in([each.first, each.last]) & forbidden:
             raise refusal(
                 card.position,
                 "a summed index and an index of derivative cannot bound each other",
                 "use separate bounds",
             )
-    if request.order > 2:
+    if request.order > (2 if request.sparse else 3):
         raise card.ranges[-1].first.error(
-            "this asks for a third derivative", "difplug gives the first and the second"
+            f"this asks for a derivative of order {request.order}",
+            "difplug gives them up to the third, and sparse ones up to the second",
         )
     if request.sparse and not request.order:
         raise refusal(
@@ -156,7 +174,9 @@ def _sort_indices(request: Request) -> None:
 
 def corners(request: Request) -> Iterator[Indices]:
     """The indices at the ends of their ranges, unless a range is known to be empty."""
-    ranges = sorted([*request.ranges, *request.summed], key=lambda each: each.index.index)
+    ranges = sorted(
+        [*request.ranges, *request.summed, *request.directions], key=lambda each: each.index.index
+    )
     for ends in product((0, 1), repeat=len(ranges)):
         indices: Indices = {}
         for each, end in zip(ranges, ends, strict=True):

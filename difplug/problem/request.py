@@ -47,10 +47,14 @@ class Request:
     # For each sparse target, how many elements it has, where that is known.
     capacities: list[Node | None] = field(default_factory=list)
     form: Form | None = None
+    # In a product, the ranges of variables that are summed against weights. Each is an order too.
+    directions: list[Range] = field(default_factory=list)
+    # Those of `ranges` that count the vectors of a product.
+    vectors: list[Range] = field(default_factory=list)
 
     @property
     def order(self) -> int:
-        return len(self.variables)
+        return len(self.variables) + len(self.directions)
 
     @property
     def is_pattern(self) -> bool:
@@ -63,7 +67,7 @@ class Request:
     @property
     def rows(self) -> list[Range]:
         """The ranges that pick a function."""
-        return [each for each in self.ranges if each.index not in self.variables]
+        return [each for each in self.ranges if each not in (*self.columns, *self.vectors)]
 
     @property
     def columns(self) -> list[Range]:
@@ -162,6 +166,8 @@ class Program:
     # The least and greatest index that a variable can have, where known.
     span: tuple[Node | None, Node | None]
     is_unrolled: bool = False
+    # The inputs in storage that a kept call can change, though it is not passed them.
+    shared: set[Variable] = field(default_factory=set)
 
     def is_active(self, carriers: Container[Variable], load: Node) -> bool:
         """Whether a node reads one of the variables, or one of those that carry derivatives."""

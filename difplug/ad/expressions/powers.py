@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from difplug.ir.evaluation import replaced
 from difplug.ir.nodes import Node, cone
 from difplug.ir.rules import smooth_operands
 from difplug.ir.types import DOUBLE
@@ -58,6 +59,8 @@ def with_shared_powers(roots: Sequence[Node]) -> list[Node]:
 
     for node in nodes:
         args = [new.get(arg, arg) for arg in node.args] if _operands(node) else list(node.args)
+        if node.op == "chain":
+            args[0] = retested(args[0], new)
         if node.op == "pow" and node.args in powers:
             is_fixed = node.args[1].is_constant
             new[node] = constant_power(*node.args) if is_fixed else variable_power(node, args)
@@ -68,3 +71,12 @@ def with_shared_powers(roots: Sequence[Node]) -> list[Node]:
 
 def _operands(node: Node) -> Sequence[Node]:
     return smooth_operands(node) if node.op in _SMOOTH else ()
+
+
+def retested(switched: Node, new: dict[Node, Node]) -> Node:
+    """The first factor of a chain, testing the slopes in the form that they have been given."""
+    if switched.op != "select":
+        return switched
+    slopes = {n.args[0] for n in cone([switched.args[0]]) if n.op == "ne"} & new.keys()
+    (test,) = replaced([switched.args[0]], {slope: new[slope] for slope in slopes})
+    return test.choose(*switched.args[1:])

@@ -21,20 +21,27 @@ _VALUES_TO_A_CONSTRUCTOR = 200
 
 
 class Declarations:
-    def __init__(self, project: Project, unit: Unit, names: Names) -> None:
+    """Those of a BLOCK leave shared storage to `outer`, which is the routine's."""
+
+    def __init__(
+        self, project: Project, unit: Unit, names: Names, outer: "Declarations | None" = None
+    ) -> None:
         self.project = project
+        self.outer = outer
         self.unit = unit
         self.names = names
         self.uses: list[str] = []
         self._entities: dict[str, list[str]] = {}
+        self._parameters: list[str] = []
         self._later: list[str] = []
         self._known: dict[object, str] = {}
         self._blocks: dict[str, list[tuple[InCommon, Variable, str]]] = {}
 
     def declare(self, hint: str, type: Type, shape: str = "", attribute: str = "") -> str:
         name = self.names.fresh(hint)
-        spelt = type_name(type, bool(self.project.options.kind_flags))
-        self._entities.setdefault(spelt + attribute, []).append(name + shape)
+        self._entities.setdefault(
+            self.spelt(type, not shape and not attribute) + attribute, []
+        ).append(name + shape)
         return name
 
     def once(self, hint: str, type: Type, shape: str = "", attribute: str = "") -> str:
@@ -51,7 +58,21 @@ class Declarations:
                 variable.name, variable.type, shape, "" if bounds else ALLOCATABLE
             )
 
+    def parameter(self, variable: Variable, shape: str, attribute: str) -> None:
+        """Scalars must come before the arrays whose shapes they give."""
+        self._known[variable] = name = self.names.fresh(variable.name)
+        spelt = (
+            "CHARACTER(LEN=*)" if variable.type.base == "CHARACTER" else self.spelt(variable.type)
+        )
+        self._parameters.append(f"{spelt}{attribute} :: {name}{shape}")
+
+    def spelt(self, type: Type, is_scalar: bool = False) -> str:
+        options = self.project.options
+        return type_name(type, bool(options.kind_flags) or options.integer_kind != 4, is_scalar)
+
     def name(self, variable: Variable) -> str:
+        if self.outer and variable.home:
+            return self.outer.name(variable)
         if variable not in self._known:
             self._known[variable] = self._reach(variable)
         return self._known[variable]
@@ -83,6 +104,8 @@ class Declarations:
 
     def used(self, module: str, name: str) -> str:
         """The name by which the routine can reach one of a module's."""
+        if self.outer:
+            return self.outer.used(module, name)
         if any(scope.unit.name == module for scope in self.project.scopes(self.unit)):
             return name
         if (module, name) not in self._known:
@@ -146,7 +169,7 @@ class Declarations:
             for kind, entities in self._entities.items()
             for start in range(0, len(entities), _NAMES_TO_A_STATEMENT)
         ]
-        return [*typed, *sharing, *self._later]
+        return [*self._parameters, *typed, *sharing, *self._later]
 
     def _common(self, block: str, members: list[tuple[InCommon, Variable, str]]) -> Iterator[str]:
         """An array of words spans the block, and each member is equivalent to its place in it."""

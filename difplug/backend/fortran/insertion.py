@@ -1,14 +1,16 @@
 """The skeleton's own lines, with generated code and declarations put in between."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from textwrap import wrap
 
 from difplug.backend.fortran.declarations import Declarations
-from difplug.backend.fortran.formula import type_name
 from difplug.backend.fortran.lines import Line, folded
 from difplug.backend.fortran.listing import Listing
 from difplug.backend.fortran.names import Names, names_in_use
-from difplug.backend.fortran.statements import listing_of
+from difplug.backend.fortran.procedures import Procedures, holder_of
+from difplug.backend.fortran.statements import write_steps
 from difplug.errors import refusal
 from difplug.frontend.cards import Card
 from difplug.frontend.preprocess import shielded
@@ -18,6 +20,9 @@ from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
 from difplug.ir.steps import Step
 
+_COMMENT_WIDTH = 64
+_PARALLEL = re.compile(r"^(\s*!|[C*])\$(OMP|ACC)|DO[\s\d,]*CONCURRENT", re.IGNORECASE)
+
 
 class Insertions:
     def __init__(self, project: Project, file: SourceFile) -> None:
@@ -25,6 +30,7 @@ class Insertions:
         self.file = file
         self._in_use = names_in_use(project.files)
         self._declarations: dict[Unit, Declarations] = {}
+        self._procedures: dict[Unit, Procedures] = {}
         # The lines that go after each line of the file; 0 is its start.
         self._code: dict[int, list[Line]] = {}
 
@@ -57,18 +63,45 @@ class Insertions:
                 "this statement shares its line with a declaration", "give it a line of its own"
             )
 
-    def add(self, unit: Unit, card: Card, steps: list[Step], line: int | None = None) -> None:
-        """The code goes after the card, or after another line of its routine."""
-        if unit not in self._declarations:
-            self._declarations[unit] = Declarations(
-                self.project, unit, Names(self._in_use, self.file)
+    def add(
+        self,
+        unit: Unit,
+        card: Card,
+        steps: list[Step],
+        line: int | None = None,
+        heading: Sequence[str] = (),
+    ) -> None:
+        """The code goes after the card, or after another line of its routine, under the heading."""
+        holder = holder_of(unit)
+        if holder not in self._procedures:
+            self._procedures[holder] = Procedures(
+                self.project, holder, Names(self._in_use, self.file)
             )
-        listing = listing_of(steps, self._declarations[unit])
+        procedures = self._procedures[holder]
+        if unit not in self._declarations:
+            self._declarations[unit] = Declarations(self.project, unit, procedures.names)
+        declarations = self._declarations[unit]
+        if self._may_share_variables(unit):
+            declarations = Declarations(self.project, unit, procedures.names, declarations)
+        procedures.add(unit, steps)
+        write_steps(steps, listing := Listing(declarations), procedures)
+        comments = [
+            Line(row, is_comment=True) for text in heading for row in wrap(text, _COMMENT_WIDTH)
+        ]
         line = card.statement.lines[1] if line is None else line
-        self._code.setdefault(line, []).extend(self._scoped(unit, card, listing))
+        self._code.setdefault(line, []).extend([*comments, *self._scoped(unit, card, listing)])
+
+    def _may_share_variables(self, unit: Unit) -> bool:
+        """Whether threads could share a variable that the routine declares."""
+        if "SAVE" in self.project.declarations(unit).blanket:
+            return True
+        last = unit.end.lines[1] if unit.end else None
+        return any(
+            map(_PARALLEL.search, self.file.content.lines[max(0, unit.first_line - 1) : last])
+        )
 
     def _scoped(self, unit: Unit, card: Card, listing: Listing) -> list[Line]:
-        """A BLOCK gives the code its own meaning of names that the routine uses otherwise."""
+        """A BLOCK gives the code its own variables, or its own meaning of the routine's names."""
         hidden = [name for name in listing.intrinsics if self._is_taken(unit, name)]
         externals = {n: t for n, t in listing.externals.items() if t or self._is_taken(unit, n)}
         if clash := sorted(listing.named.intersection([*hidden, *externals])):
@@ -77,10 +110,8 @@ class Insertions:
                 f"the code needs both your variable {clash[0]} and the function of that name",
                 "rename the variable",
             )
-        head = [f"INTRINSIC {name}" for name in hidden]
-        with_kind = bool(self.project.options.kind_flags)
-        head += [f"{type_name(type, with_kind)} {name}" for name, type in externals.items() if type]
-        head += [f"EXTERNAL {name}" for name in externals]
+        own = listing.declarations
+        head = [*listing.interface(hidden, externals), *(own.statements() if own.outer else ())]
         return (
             [Line("BLOCK"), *map(Line, head), *listing.lines, Line("END BLOCK")]
             if head
@@ -103,6 +134,11 @@ class Insertions:
                 return True
         return False
 
+    def _has_contains(self, unit: Unit) -> bool:
+        statements = [item for item in self.file.items if isinstance(item, Statement)]
+        ends = (a.text for a, b in pairwise(statements) if b is unit.end)
+        return bool(unit.contained) or "CONTAINS" in ends
+
     def content(self, marker: Callable[[int], str] | None = None) -> bytes:
         """`marker` gives the line that tells the compiler the number of the next one."""
         added = {line: list(lines) for line, lines in self._code.items()}
@@ -110,6 +146,10 @@ class Insertions:
             added.setdefault(unit.declared_to, [])[:0] = map(Line, declarations.statements())
             top = unit.header.lines[1] if unit.header else unit.first_line - 1
             added.setdefault(top, [])[:0] = map(Line, declarations.uses)
+        for holder, procedures in self._procedures.items():
+            if procedures.lines and holder.end:
+                contains = [] if self._has_contains(holder) else [Line("CONTAINS")]
+                added.setdefault(holder.end.lines[0] - 1, []).extend([*contains, *procedures.lines])
         decoded, fixed = self.file.content, self.file.fixed
         ending = next((ending for ending in decoded.endings if ending), "\n")
         pieces = []

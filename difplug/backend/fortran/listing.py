@@ -1,7 +1,7 @@
 """The lines of one group of cards as they are written, and the names that they use."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -41,6 +41,15 @@ class Listing:
             return self.declarations.used(module, name)
         self.externals[name] = type
         return name
+
+    def interface(self, intrinsics: Iterable[str], externals: dict[str, Type | None]) -> list[str]:
+        """The statements that give these names their meaning here, whatever they have outside."""
+        spelt = self.declarations.spelt
+        return [
+            *([f"INTRINSIC {listed}"] if (listed := ",".join(intrinsics)) else []),
+            *(f"{spelt(type)} {name}" for name, type in externals.items() if type),
+            *(f"EXTERNAL {name}" for name in externals),
+        ]
 
     def say(self, text: str, label: int | None = None) -> None:
         self.lines.append(Line(text, self._depth, label))

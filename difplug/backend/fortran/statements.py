@@ -1,11 +1,15 @@
 """Steps as FORTRAN statements."""
 
+from collections.abc import Callable
+from itertools import zip_longest
+from typing import Protocol
+
 from difplug.backend.fortran.assignments import Assignments
-from difplug.backend.fortran.declarations import Declarations
 from difplug.backend.fortran.lines import quoted
 from difplug.backend.fortran.listing import Listing
 from difplug.backend.fortran.terms import write_terms
 from difplug.backend.fortran.work_space import WorkSpace
+from difplug.ir.nodes import Node
 from difplug.ir.steps import (
     Allocate,
     Assign,
@@ -15,31 +19,55 @@ from difplug.ir.steps import (
     Exit,
     Halt,
     If,
+    Invoke,
     Label,
     Loop,
+    Procedure,
     Reserve,
     Step,
     Store,
     Terms,
 )
+from difplug.ir.types import Type
 
 
-def listing_of(steps: list[Step], declarations: Declarations) -> Listing:
-    writer = _Writer(Listing(declarations), steps)
+class Callees(Protocol):
+    """The names of the procedures that are added to the skeleton, if it can take any."""
+
+    are_possible: bool
+
+    def name(self, procedure: Procedure) -> str: ...
+
+    def grower(self, tape: Node) -> str: ...
+
+
+def write_steps(
+    steps: list[Step], listing: Listing, callees: Callees, grows_inline: bool = False
+) -> None:
+    grower = callees.grower if callees.are_possible and not grows_inline else None
+    writer = _Writer(listing, steps, callees, grower)
     writer.write(steps)
     writer.work_space.release_all()
-    return writer.listing
 
 
 class _Writer:
-    def __init__(self, listing: Listing, steps: list[Step]) -> None:
+    def __init__(
+        self,
+        listing: Listing,
+        steps: list[Step],
+        callees: Callees,
+        grower: Callable[[Node], str] | None,
+    ) -> None:
         self.listing = listing
+        self.callees = callees
         self.assignments = Assignments(listing)
-        self.work_space = WorkSpace(self.assignments, steps)
+        self.work_space = WorkSpace(self.assignments, steps, grower)
         self._labels: dict[Label, int] = {}
+        # The statement that reaches a label from inside the innermost loop, with no GO TO.
+        self._leaving: dict[Step, str] = {}
 
     def write(self, steps: list[Step]) -> None:
-        for step in steps:
+        for place, step in enumerate(steps):
             match step:
                 case Assign():
                     self.assignments.write([Store(step.target, step.value, origin=step.origin)], {})
@@ -49,16 +77,15 @@ class _Writer:
                     write_terms(self.listing, step)
                 case If():
                     self._branch(step)
-                case Do():
-                    self._loop(step)
-                case Loop():
-                    with self.listing.under("DO"):
-                        self.write(step.body)
-                    self.listing.say("END DO")
-                case Label():
-                    self.listing.say("CONTINUE", self._label(step))
+                case Do() | Loop():
+                    self._loop(step, steps[place + 1 : place + 2])
+                case Label() if step in self._labels:
+                    self.listing.say("CONTINUE", self._labels.pop(step))
                 case Exit():
-                    self.listing.say(f"GO TO {self._label(step.label)}")
+                    leaving = self._leaving.get(step.label)
+                    self.listing.say(leaving or f"GO TO {self._label(step.label)}")
+                case Invoke():
+                    self._invoke(step)
                 case Allocate():
                     self.work_space.allocate(step)
                 case Reserve():
@@ -66,7 +93,7 @@ class _Writer:
                 case Call():
                     self._call(step)
                 case Halt():
-                    self.listing.say(f"ERROR STOP {quoted('difplug: ' + step.message)}")
+                    self._halt(step)
 
     def _label(self, label: Label) -> int:
         if label not in self._labels:
@@ -86,12 +113,37 @@ class _Writer:
             self.write(step.otherwise)
         listing.say("END IF")
 
-    def _loop(self, step: Do) -> None:
-        stride = [] if step.stride.equals(1) else [step.stride]
-        bounds = self.assignments.values([step.first, step.last, *stride])
-        with self.listing.under(f"DO {self.listing.printer.place(step.index)}={','.join(bounds)}"):
+    def _loop(self, step: Do | Loop, following: list[Step]) -> None:
+        heading, outer = "DO", self._leaving
+        if isinstance(step, Do):
+            stride = [] if step.stride.equals(1) else [step.stride]
+            bounds = self.assignments.values([step.first, step.last, *stride])
+            heading = f"DO {self.listing.printer.place(step.index)}={','.join(bounds)}"
+        self._leaving = dict.fromkeys(step.body[-1:], "CYCLE") | dict.fromkeys(following, "EXIT")
+        with self.listing.under(heading):
             self.write(step.body)
+        self._leaving = outer
         self.listing.say("END DO")
+
+    def _invoke(self, step: Invoke) -> None:
+        self.listing.credit(step.origin)
+        arguments = self.assignments.values([*map(_as_passed, step.arguments)])
+        self.listing.say(f"CALL {self.callees.name(step.procedure)}({','.join(arguments)})")
+
+    def _halt(self, step: Halt) -> None:
+        listing, message = self.listing, f"difplug: {step.message}"
+        if not step.values:
+            listing.say(f"ERROR STOP {quoted(message)}")
+            return
+        pieces = zip_longest(map(quoted, message.split("{}")), self.assignments.values(step.values))
+        items = ",".join(item for pair in pieces for item in pair if item)
+        if listing.declarations.unit.is_pure:
+            text = listing.declarations.once("TEXT", Type("CHARACTER", 0))
+            listing.say(f"WRITE({text},'(*(G0))') {items}")
+            listing.say(f"ERROR STOP {listing.function('TRIM')}({text})")
+        else:
+            listing.say(f"WRITE(0,'(*(G0))') {items}")
+            listing.say("ERROR STOP")
 
     def _call(self, step: Call) -> None:
         listing, result = self.listing, step.result
@@ -99,3 +151,10 @@ class _Writer:
         name = listing.procedure(step.name, step.module, result.type if result else None)
         call = f"{name}({','.join(self.assignments.values(step.arguments))})"
         listing.say(f"{listing.printer.place(result)}={call}" if result else f"CALL {call}")
+
+
+def _as_passed(argument: Node) -> Node:
+    """A whole array goes by its name, which FORTRAN allows for every kind of array."""
+    if argument.op != "whole" or argument.args != tuple(low for low, _ in argument.value.bounds):
+        return argument
+    return argument.table.whole(argument.value)

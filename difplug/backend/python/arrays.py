@@ -55,3 +55,44 @@ class WorkArray(Array):
 
     def __missing__(self, at: Subscripts) -> Any:
         return self.fill
+
+    def reach(self, last: int) -> None:
+        *leading, (low, high) = self.bounds
+        self.bounds = (*leading, (low, max(high, last)))
+
+
+class Window:
+    """An array parameter: the elements of another array from some place on, in storage order."""
+
+    def __init__(self, array: "Array | Window", start: int, bounds: Extents) -> None:
+        self.array = array
+        self.start = start
+        self.bounds = bounds
+
+    def _in_array(self, at: Subscripts) -> Subscripts:
+        place, found = self.start + _place(self.bounds, at if isinstance(at, tuple) else (at,)), []
+        for low, high in self.array.bounds[:-1]:
+            place, within = divmod(place, high - low + 1)
+            found.append(low + within)
+        last = self.array.bounds[-1][0] + place
+        return (*found, last) if found else last
+
+    def __getitem__(self, at: Subscripts) -> Any:
+        return self.array[self._in_array(at)]
+
+    def __setitem__(self, at: Subscripts, value: Any) -> None:
+        self.array[self._in_array(at)] = value
+
+
+def _place(bounds: Extents, at: Sequence[int]) -> int:
+    place = at[-1] - bounds[-1][0]
+    for subscript, (low, high) in zip(at[-2::-1], bounds[-2::-1], strict=True):
+        place = place * (high - low + 1) + subscript - low
+    return place
+
+
+def seen_as(array: Array | Window, at: Sequence[int], bounds: Extents) -> Array | Window:
+    """The array from the element `at` on, or from its start, with other bounds."""
+    start = _place(array.bounds, at) if at else 0
+    is_alike = [*bounds[:-1]] == [*array.bounds[:-1]] and bounds[-1][0] == array.bounds[-1][0]
+    return array if is_alike and not start else Window(array, start, bounds)

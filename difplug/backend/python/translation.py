@@ -7,7 +7,7 @@ from functools import partial
 from math import nan
 from typing import Any, NoReturn
 
-from difplug.backend.python.arrays import Array, WorkArray, unset
+from difplug.backend.python.arrays import Array, WorkArray, seen_as, unset
 from difplug.backend.python.expressions import Callee, Expressions, python_value
 from difplug.backend.schedule import Path, Schedule
 from difplug.errors import refusal
@@ -22,14 +22,19 @@ from difplug.ir.steps import (
     Exit,
     Halt,
     If,
+    Invoke,
     Label,
     Loop,
     Mark,
+    Procedure,
     Reserve,
     Step,
     Store,
+    named_by,
+    procedures_in,
     walk,
 )
+from difplug.ir.tape import Tape
 
 
 @dataclass(frozen=True)
@@ -45,17 +50,25 @@ class Translation:
 
 def translated(steps: list[Step]) -> Translation:
     writer = _Writer(Expressions())
-    writer.steps(steps)
     expressions = writer.expressions
+    writer.steps(steps)
+    body, writer.lines = writer.lines, []
+    for procedure in procedures_in(steps):
+        writer.procedure(procedure)
     inputs = [variable for variable in expressions.variables if variable.home]
     parameters = [*map(expressions.name, inputs), *expressions.callees.values()]
     head = [f"def run({','.join(parameters)}):", " goto = 0"]
     for variable, name in expressions.variables.items():
         if not variable.home:
             head.append(f" {name} = {_first_value(variable, expressions)}")
-    names: dict[str, Any] = {"nan": nan, "WorkArray": WorkArray, **expressions.objects}
+    names: dict[str, Any] = {
+        "nan": nan,
+        "WorkArray": WorkArray,
+        "seen_as": seen_as,
+        **expressions.objects,
+    }
     try:
-        exec("\n".join([*head, *writer.lines]), names)
+        exec("\n".join([*head, *writer.lines, *body]), names)
     except (SyntaxError, MemoryError) as error:
         if "too " not in str(error):
             raise
@@ -74,8 +87,9 @@ def _first_value(variable: Variable, expressions: Expressions) -> str:
     return f"WorkArray({blank})" if variable.bounds else blank
 
 
-def _halt(step: Halt) -> NoReturn:
-    raise refusal(step.origin.position if step.origin else None, step.message)
+def _halt(step: Halt, *values: int) -> NoReturn:
+    message = step.message.format(*values) if values else step.message
+    raise refusal(step.origin.position if step.origin else None, message)
 
 
 class _Writer:
@@ -86,6 +100,7 @@ class _Writer:
         self.lines: list[str] = []
         self._depth = 1
         self._labels: dict[Step, int] = {}
+        self._procedures: dict[Procedure, str] = {}
         # What leaves the body of the innermost Python loop for a label.
         self._jump = ""
 
@@ -152,9 +167,62 @@ class _Writer:
             case Call():
                 self._call(step)
             case Halt():
-                self._say(f"{expressions.object(partial(_halt, step))}()")
+                values = ",".join(self._values(step.values))
+                self._say(f"{expressions.object(partial(_halt, step))}({values})")
+            case Invoke():
+                self._invoke(step)
+            case Reserve() if not isinstance(step.arrays[0].value, Tape):
+                (last,) = self._values([step.last])
+                for array in step.arrays:
+                    self._say(f"{expressions.name(array.value)}.reach({last})")
             case _:
                 assert isinstance(step, Reserve | Mark), step
+
+    def _name(self, procedure: Procedure) -> str:
+        return self._procedures.setdefault(procedure, f"p{len(self._procedures)}")
+
+    def procedure(self, procedure: Procedure) -> None:
+        """An array comes with the subscripts to start at. Assigned scalars are returned."""
+        expressions, parameters = self.expressions, procedure.parameters
+        with self._under(
+            f"def {self._name(procedure)}({','.join(map(expressions.name, parameters))}):"
+        ):
+            self._say("goto = 0")
+            for each in (each for each in parameters if each.bounds):
+                ends = (
+                    f"({expressions.text(a)},{b and expressions.text(b)})" for a, b in each.bounds
+                )
+                name = expressions.name(each)
+                self._say(f"{name} = seen_as(*{name},[{','.join(ends)}])")
+            for each in (
+                v for v in named_by(procedure.body) if v.is_private and v not in parameters
+            ):
+                self._say(f"{expressions.name(each)} = {_first_value(each, expressions)}")
+            self.steps(procedure.body)
+            results = (
+                each for each in parameters if each in procedure.assigned and not each.bounds
+            )
+            self._say(f"return [{','.join(map(expressions.name, results))}]")
+
+    def _invoke(self, step: Invoke) -> None:
+        expressions, arguments, results = self.expressions, [], []
+        nodes = [
+            n for given in step.arguments for n in (given.args if given.op == "whole" else [given])
+        ]
+        for place, text in enumerate(self._values(nodes)):
+            self._say(f"a{place} = {text}")
+        names = (f"a{place}" for place in range(len(nodes)))
+        for parameter, given in step.pairs:
+            if given.op != "whole":
+                arguments.append(next(names))
+                continue
+            name, at = expressions.name(given.value), ",".join(next(names) for _ in given.args)
+            element = f"{name}[{at}]" if at else name
+            arguments.append(f"({name},[{at}])" if parameter.bounds else element)
+            results += (
+                [element] if parameter in step.procedure.assigned and not parameter.bounds else []
+            )
+        self._say(f"[{','.join(results)}] = {self._name(step.procedure)}({','.join(arguments)})")
 
     def _branch(self, step: If) -> None:
         with self._under(f"if {self._values([step.condition])[0]}:"):

@@ -1,0 +1,1 @@
+"""The adjoint of a program: a forward sweep that keeps what a backward sweep needs."""

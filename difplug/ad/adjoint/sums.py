@@ -1,0 +1,113 @@
+"""Loops whose trips pass no derivative to each other, such as sums.
+
+Each trip is undone as soon as it has run, so nothing piles up on the stack.
+"""
+
+from dataclasses import replace
+
+from difplug.ad.adjoint.blocks import added_terms
+from difplug.ad.adjoint.stack import Context, Sweeps, can_keep
+from difplug.ad.adjoint.sweep import Sweep, sliced
+from difplug.ad.adjoint.trips import final_index
+from difplug.ad.variables import in_order
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import (
+    Allocate,
+    Block,
+    Do,
+    Exit,
+    If,
+    Label,
+    Loop,
+    Step,
+    Store,
+    operands,
+    targets,
+    variables_in,
+    walk,
+    written,
+)
+from difplug.ir.types import LOGICAL
+from difplug.passes.exits import breaking_to, copied, is_break
+from difplug.passes.replay import runs_once
+
+
+class Independence:
+    """What the trips of a loop share. `outliving` is what they assign that is used later."""
+
+    def __init__(self, loop: Do | Loop, sweep: Sweep) -> None:
+        self.loop = loop
+        self.sweep = sweep
+        live = set(sweep.liveness.at_loop.get(loop, ()))
+        for leaving in (step.then[-1] for step in loop.body if is_break(step)):
+            assert isinstance(leaving, Exit)
+            live |= sweep.liveness.at_label[leaving.label]
+        self.outliving = written(loop.body) & live
+        used: set[Variable] = set()
+        self.overwritten: set[Variable] = set()
+        for step in walk(loop.body):
+            if not isinstance(step, Block):
+                used |= variables_in([*operands(step), *targets(step)])
+            for store in step.stores if isinstance(step, Block) else ():
+                terms = added_terms(store.value, store.target)
+                used |= variables_in(
+                    [*store.target.args, *([store.value] if terms is None else terms)]
+                )
+                self.overwritten |= {store.target.value} if terms is None else set()
+        self.overwritten &= self.outliving & sweep.active
+        # What one trip may read of another.
+        self.carried = self.outliving & used
+
+    @property
+    def holds(self) -> bool:
+        loop, sweep = self.loop, self.sweep
+        if any(v.bounds or v in sweep.active or not can_keep(v.type) for v in self.carried):
+            return False
+        if any(runs_once(step) or self._reshapes(step) for step in walk(loop.body)):
+            return False
+        # Only the last of two stores to one element counts, so those trips must run backwards.
+        is_reversible = isinstance(loop, Do) and not self.carried
+        return not self.overwritten or (is_reversible and not any(map(is_break, loop.body)))
+
+    def _reshapes(self, step: Step) -> bool:
+        if not isinstance(step, Allocate):
+            return False
+        return step.array.value in self.outliving or step.array.value in self.sweep.shapes.previous
+
+    def fused(self) -> list[Step]:
+        """The loop, with the backward sweep of each trip after its forward sweep."""
+        sweep, loop, end = self.sweep, self.loop, Label()
+        left = sweep.table.load(Variable("LEFT", LOGICAL))
+        context = Context(varying=frozenset(written([loop])))
+        trip = sweep.steps(_nested(loop.body, left), context)
+        spoiled = in_order(self.outliving & written(trip.backward), [loop])
+        saved = sweep.stack.saved([sweep.table.load(v) for v in spoiled if not v.bounds], False)
+        body = [*trip.forward, *saved.forward, *trip.backward, *saved.backward]
+        if any(map(is_break, loop.body)):
+            body = [Block([Store(left, left.table.false)]), *body, If(left, [Exit(end)])]
+        loop = replace(loop, body=copied(body))
+        if self.overwritten and isinstance(loop, Do):
+            loop = replace(loop, first=final_index(loop), last=loop.first, stride=-loop.stride)
+        return [loop, end]
+
+    def sweeps(self, repeats: bool) -> Sweeps:
+        """The forward sweep keeps nothing but what the first trip starts from."""
+        sweep = self.sweep
+        again = sliced(self.fused(), {*sweep.results, sweep.stack.top.value})
+        entry = in_order(again.at_start & self.outliving, [self.loop])
+        saved = sweep.stack.saved([*map(sweep.table.load, entry)], repeats)
+        end = Label()
+        plain = replace(self.loop, body=breaking_to(end, self.loop.body))
+        return Sweeps([*saved.forward, plain, end], [*saved.backward, *again.steps])
+
+
+def _nested(body: list[Step], left: Node) -> list[Step]:
+    """The body with a branch for each break, which sets `left`."""
+    for place, step in enumerate(body):
+        if is_break(step):
+            then = [*step.then[:-1], Block([Store(left, left.table.true)])]
+            return [
+                *body[:place],
+                replace(step, then=then, otherwise=_nested(body[place + 1 :], left)),
+            ]
+    return body

@@ -1,0 +1,1 @@
+"""Dense cards and products, from tangents and adjoints."""
