@@ -38,7 +38,9 @@ class Expressions:
     def sources(self, span: Span) -> list[Reference]:
         found = [each for named in designators(span) for each in self._sources(named)]
         found += self._operations(span, found)
-        return [each for each in found if "TRANSFER(" in span.text or not each.is_discrete]
+        return [
+            each for each in found if "TRANSFER(" in span.statement.text or not each.is_discrete
+        ]
 
     def _sources(self, named: Designator) -> list[Reference]:
         if named.span.statement.text.startswith("=", named.span.end) and _KEYWORD.match(
