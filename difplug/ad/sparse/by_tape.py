@@ -1,11 +1,10 @@
 """Sparse values and patterns, read off a tape."""
 
 from dataclasses import replace
-from functools import cache
 
 from difplug.ad.sparse.layouts.given import InGivenPattern
-from difplug.ad.sparse.paths.reshaping import Reshaped, copied
-from difplug.ad.sparse.paths.turns import Turns
+from difplug.ad.sparse.paths.interleaving import Interleaving
+from difplug.ad.sparse.paths.reshaping import Reshaped, copied, with_sizes_first
 from difplug.ad.sparse.triplets import Triplets
 from difplug.ad.taping.sweep import Sweep, each_entry
 from difplug.ad.taping.tape import Tape
@@ -13,16 +12,7 @@ from difplug.analysis.liveness import Live
 from difplug.errors import DifplugError, refusal
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-from difplug.ir.steps import (
-    Block,
-    Step,
-    operands,
-    read,
-    relabelled,
-    variables_in,
-    walk,
-    with_accesses,
-)
+from difplug.ir.steps import Block, Step, operands, read, relabelled, variables_in, walk
 from difplug.passes.dead_code import pruned
 from difplug.problem.request import Indices, Program, Request, Value
 from difplug.problem.sparse_forms import GivenPattern
@@ -58,11 +48,12 @@ def _pattern(
     """The steps that find the pattern, and whether it covers more than one path."""
     table = value.node.table
     wanted = variables_in([value.node, value.assigned])
-    sizes, steps = _sizes_first(steps, Builder(table))
+    sizes = Builder(table)
+    steps = with_sizes_first(steps, sizes)
     reshaped = Reshaped(program, steps, wanted, table, frees_switches)
-    unknown, has_choices = reshaped.waits.unknown, bool(reshaped.waits.branches)
+    unknown, has_choices = reshaped.contention.unknown, bool(reshaped.contention.branches)
     if has_choices:
-        steps = Turns(reshaped.steps, reshaped.waits, table).steps
+        steps = Interleaving(reshaped.steps, reshaped.contention, table).steps
         # A path that no X takes may read past the ends of X.
         program = replace(program, span=(None, None))
     else:
@@ -73,18 +64,7 @@ def _pattern(
     found = _entries(program, steps, triplets, Value(value.node, may_be_assigned), False)
     pattern = pruned(found, triplets.variables, lambda step: False)
     _check_fixed(pattern, unknown, triplets.request)
-    return [*sizes, *pattern], has_choices
-
-
-def _sizes_first(steps: list[Step], code: Builder) -> tuple[list[Step], list[Step]]:
-    """To ask for the size of X is not to read it."""
-
-    @cache
-    def hoisted(access: Node) -> Node | None:
-        is_size = access.op in ("extent", "lower") and not access.value.is_private
-        return code.scalar("SIZE", access) if is_size else None
-
-    return code.steps, with_accesses(steps, hoisted)
+    return [*sizes.steps, *pattern], has_choices
 
 
 def _entries(

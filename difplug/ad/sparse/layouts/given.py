@@ -92,8 +92,7 @@ class InGivenPattern(Layout):
                 is_mine = self.pattern.indices[place].to(INTEGER).apply("eq", row)
                 is_there = place.apply("gt", 0).choose(is_mine, code.table.false)
             else:
-                # Rows come in order, so an earlier row's place is a smaller one.
-                is_there = place.apply("ge", first)
+                is_there = place.apply("ge", first) & place.apply("le", last)
             with code.when(is_there) as branch:
                 code.set(self.values[place], value)
             with code.into(branch.otherwise):

@@ -52,8 +52,8 @@ def split(steps: list[Step], kept: Container[Variable]) -> list[Step]:
             writers.setdefault(target.value, set()).add(step)
         for variable in variables_in(operands(step)):
             readers.setdefault(variable, []).append(step)
-    webs = {
-        variable: _webs(variable, flow, readers.get(variable, []), places)
+    twins = {
+        variable: _live_ranges(variable, flow, readers.get(variable, []), places)
         for variable, places in writers.items()
         if len(places) > 1
         and variable.is_private
@@ -64,7 +64,7 @@ def split(steps: list[Step], kept: Container[Variable]) -> list[Step]:
 
     def renamed(step: Step) -> Step:
         def at(access: Node, is_after: bool) -> Node | None:
-            twin = webs.get(access.value, {}).get((step, is_after))
+            twin = twins.get(access.value, {}).get((step, is_after))
             return access.table.load(twin) if twin else None
 
         def value(node: Node) -> Node:
@@ -81,7 +81,7 @@ def split(steps: list[Step], kept: Container[Variable]) -> list[Step]:
     return [*map(renamed, steps)]
 
 
-def _webs(
+def _live_ranges(
     variable: Variable, flow: Flow, readers: list[Step], writers: set[Step]
 ) -> dict[_Point, Variable]:
     """The points that one value can pass between share a variable."""

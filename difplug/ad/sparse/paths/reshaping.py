@@ -1,16 +1,17 @@
 """Rewriting a program until X decides nothing but branches and forward jumps."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import takewhile
 from math import prod
 
+from difplug.ad.sparse.paths.contention import Contention
 from difplug.ad.sparse.paths.live_ranges import split, with_own_indices
-from difplug.ad.sparse.paths.suspension import Waits
 from difplug.analysis.activity import depending
 from difplug.analysis.flow import Flow
 from difplug.analysis.liveness import Live
 from difplug.errors import refusal
-from difplug.ir.builder import trip_count
+from difplug.ir.builder import Builder, trip_count
 from difplug.ir.nodes import Node, Table, Variable
 from difplug.ir.steps import (
     Allocate,
@@ -31,6 +32,7 @@ from difplug.ir.steps import (
     targets,
     variables_in,
     walk,
+    with_accesses,
     with_bodies,
     written,
 )
@@ -44,25 +46,34 @@ _ENDLESS = 2**31 - 2
 
 
 class Reshaped:
-    """The new `steps`, and their `waits`. With `frees_switches`, see `_with_free_switches`."""
+    """The new `steps`, and their `contention`. With `frees_switches`, see `_with_free_switches`.
+
+    With `keeps_values`, loops whose trips X decides stay, and the steps compute what they did.
+    """
 
     def __init__(
-        self, program: Program, steps: list[Step], wanted: Live, table: Table, frees_switches: bool
+        self,
+        program: Program,
+        steps: list[Step],
+        wanted: Live,
+        table: Table,
+        frees_switches: bool,
+        keeps_values: bool = False,
     ) -> None:
+        self.keeps_values = keeps_values
         self.program = program
         self.table = table
         # Stands for whatever X decides.
         self.chance = table.load(Variable("CHANCE", LOGICAL))
         # The indices of the loops whose trips have been settled.
         self.settled: Live = set()
-        steps = with_own_indices(_counted(steps, table))
-        self.steps = split(pruned(steps, wanted), wanted)
+        self.steps = with_own_names(steps, wanted, table)
         if frees_switches:
             self.steps = self._with_free_switches(self.steps)
         self.is_changed = True
         while self.is_changed:
             self.is_changed = False
-            self.waits = Waits(program, self.steps, wanted, {self.chance.value})
+            self.contention = Contention(program, self.steps, wanted, {self.chance.value})
             changed = self._changed(self.steps)
             if self.is_changed:
                 self.steps = split(changed, wanted)
@@ -97,7 +108,7 @@ class Reshaped:
                 then, otherwise = [*step.then, *tail], [*step.otherwise, *relabelled(tail)]
                 forked = replace(step, then=then, otherwise=copied(otherwise))
                 return [*before, forked, *after[len(tail) :]]
-            if isinstance(step, Do) and self._is_undecided(step):
+            if isinstance(step, Do) and not self.keeps_values and self._is_undecided(step):
                 self.is_changed = True
                 return [*before, *self._saturated(step), *after]
             step = with_bodies(step, lambda body: body if self.is_changed else self._changed(body))
@@ -109,35 +120,37 @@ class Reshaped:
         """Whether they pick an element that carries a derivative, or bound a loop."""
         every = list(walk(steps))
         used = accesses([node for step in every for node in (*operands(step), *targets(step))])
-        live = [a for a in used if a.value in self.waits.active or self.program.position(a)]
+        live = [a for a in used if a.value in self.contention.active or self.program.position(a)]
         picks = [subscript for access in live for subscript in access.args]
         bounds = [node for step in every if isinstance(step, Do) for node in operands(step)]
         return not depending(steps, variables).isdisjoint(variables_in([*picks, *bounds]))
 
     def _tail(self, branch: If, after: list[Step]) -> list[Step]:
         """What uses a subscript that the branch chooses. Each side can have its own copy."""
-        if self.waits.branches.keys().isdisjoint(walk([branch])):
+        if self.contention.branches.keys().isdisjoint(walk([branch])):
             return []
-        assigned = written([branch]) & self.waits.live.at_branch[branch][2] & self.waits.unknown
-        chosen = {v for v in assigned - self.waits.active if not v.bounds}
+        assigned = (
+            written([branch]) & self.contention.live.at_branch[branch][2] & self.contention.unknown
+        )
+        chosen = {v for v in assigned - self.contention.active if not v.bounds}
         tail = list(takewhile(lambda step: not isinstance(step, Label), after)) if chosen else []
         if not self._steers(chosen, tail):
             return []
-        chosen = depending(tail, chosen) - self.waits.active
+        chosen = depending(tail, chosen) - self.contention.active
         while tail and chosen.isdisjoint(read(tail[-1:])):
             tail.pop()
-        return tail if len(self.waits.every) + len(list(walk(tail))) <= _MOST_STEPS else []
+        return tail if len(self.contention.every) + len(list(walk(tail))) <= _MOST_STEPS else []
 
     def _is_undecided(self, loop: Do) -> bool:
         """Whether X decides the trips, unless the loop must and can be run to its own end."""
-        waits = self.waits
+        contention = self.contention
         if loop.index.value in self.settled:
             return False
-        if waits.is_unknown(*operands(loop)):
+        if contention.is_unknown(*operands(loop)):
             return True
-        if waits.contested.isdisjoint(waits.exits(loop)):
+        if contention.contested.isdisjoint(contention.exits(loop)):
             return False
-        counters = (written(loop.body) & waits.live.at_loop[loop]) - waits.active
+        counters = (written(loop.body) & contention.live.at_loop[loop]) - contention.active
         if _is_cycle(loop):
             return not (self._has_own_end(loop) and self._steers(counters, loop.body))
         return not (self._steers({loop.index.value, *counters}, loop.body) or self._sweeps(loop))
@@ -152,7 +165,7 @@ class Reshaped:
             return (
                 isinstance(step, If)
                 and stays[0] != stays[1]
-                and bool(variables_in([self.waits.may_be(step.condition, stays[0])]) & changed)
+                and bool(variables_in([self.contention.may_be(step.condition, stays[0])]) & changed)
             )
 
         tests = {step for step in walk(loop.body) if is_test(step)}
@@ -164,7 +177,7 @@ class Reshaped:
         return [t for t in self._carried(loop) if not changed.isdisjoint(variables_in(t.args))]
 
     def _carried(self, loop: Do) -> list[Node]:
-        carried = self.waits.active & self.waits.live.at_loop[loop]
+        carried = self.contention.active & self.contention.live.at_loop[loop]
         every = (target for step in walk(loop.body) for target in targets(step))
         return [target for target in dict.fromkeys(every) if target.value in carried]
 
@@ -175,7 +188,7 @@ class Reshaped:
         for array in swept:
             values += self._size(array, loop)
         trips = values * 2 + 1
-        if not _is_cycle(loop) and not self.waits.is_unknown(*operands(loop)):
+        if not _is_cycle(loop) and not self.contention.is_unknown(*operands(loop)):
             trips = trips.apply("MIN", trip_count(loop.first, loop.last, loop.stride).to(one.type))
         index, skipped = self.table.load(Variable("TRIP", one.type)), Label()
         self.settled.add(index.value)
@@ -187,7 +200,11 @@ class Reshaped:
     def _size(self, array: Variable, loop: Do) -> Node:
         whole, one = self.table.whole(array), self.table.integer(1)
         bounds = next(
-            (s.bounds for s in self.waits.every if isinstance(s, Allocate) and s.array is whole),
+            (
+                s.bounds
+                for s in self.contention.every
+                if isinstance(s, Allocate) and s.array is whole
+            ),
             array.bounds,
         )
         extents = [(high - low + 1).to(one.type) for low, high in bounds if high]
@@ -199,6 +216,22 @@ class Reshaped:
                 "declare its size, or ask for a dense result",
             )
         return prod(extents, start=one)
+
+
+def with_own_names(steps: list[Step], wanted: Live, table: Table) -> list[Step]:
+    """Each loop is a DO with an index of its own, and each unrelated use of a name is apart."""
+    return split(pruned(with_own_indices(_counted(steps, table)), wanted), wanted)
+
+
+def with_sizes_first(steps: list[Step], code: Builder) -> list[Step]:
+    """To ask for the size of X is not to read it. `code` takes the questions."""
+
+    @cache
+    def hoisted(access: Node) -> Node | None:
+        is_size = access.op in ("extent", "lower") and not access.value.is_private
+        return code.scalar("SIZE", access) if is_size else None
+
+    return with_accesses(steps, hoisted)
 
 
 def copied(steps: list[Step]) -> list[Step]:

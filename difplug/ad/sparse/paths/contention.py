@@ -1,4 +1,4 @@
-"""Where one path waits while others take their turn, and what they overwrite meanwhile."""
+"""Where one path is suspended while others run, and what they overwrite meanwhile."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -25,8 +25,8 @@ from difplug.problem.request import Program
 
 
 @dataclass(eq=False)
-class Wait:
-    """A path waits from `start` to `end` in the text. It parted from the others at `since`."""
+class Suspension:
+    """A path is held from `start` to `end` in the text. It parted from the others at `since`."""
 
     since: float
     start: float
@@ -38,7 +38,7 @@ class Wait:
     clobbered: dict[Variable, Node] = field(default_factory=dict)
 
 
-class Waits:
+class Contention:
     """For steps whose jumps all go forwards. The value of an `unknown` variable follows X."""
 
     def __init__(self, program: Program, steps: list[Step], wanted: Live, seeds: Live) -> None:
@@ -52,9 +52,9 @@ class Waits:
         reads = accesses([node for step in self.every for node in operands(step)])
         unknown = seeds | {load.value for load in reads if program.position(load)}
         self.unknown: Live = set()
-        # For a branch that X decides, the waits for its second part and for its end.
-        self.branches: dict[Step, tuple[Wait, Wait | None]] = {}
-        self.labels: dict[Step, Wait] = {}
+        # For a branch that X decides, the suspensions until its second part and until its end.
+        self.branches: dict[Step, tuple[Suspension, Suspension | None]] = {}
+        self.labels: dict[Step, Suspension] = {}
         # The jumps that X decides.
         self.contested: set[Step] = set()
         while not unknown <= self.unknown:
@@ -62,9 +62,9 @@ class Waits:
             self._find()
             unknown = self.unknown | {
                 variable
-                for wait in self.waits
-                for variable in wait.clobbered
-                if variable.bounds or not wait.is_alone
+                for suspension in self.suspensions
+                for variable in suspension.clobbered
+                if variable.bounds or not suspension.is_alone
             }
 
     def is_unknown(self, *nodes: Node) -> bool:
@@ -92,22 +92,24 @@ class Waits:
             for step in self.every
             if isinstance(step, If) and self.is_unknown(step.condition)
         }
-        self.waits = [wait for pair in self.branches.values() for wait in pair if wait]
+        self.suspensions = [
+            suspension for pair in self.branches.values() for suspension in pair if suspension
+        ]
         self._find_jumps()
-        self.waits += self.labels.values()
-        for wait in self.waits:
-            between = self.every[int(wait.since) : int(wait.end) + 1]
+        self.suspensions += self.labels.values()
+        for suspension in self.suspensions:
+            between = self.every[int(suspension.since) : int(suspension.end) + 1]
             assigned = (target for step in between for target in targets(step))
-            wait.clobbered = {t.value: t for t in assigned if t.value in wait.needs}
+            suspension.clobbered = {t.value: t for t in assigned if t.value in suspension.needs}
 
-    def _of_branch(self, step: If) -> tuple[Wait, Wait | None]:
+    def _of_branch(self, step: If) -> tuple[Suspension, Suspension | None]:
         _, at_otherwise, after = self.live.at_branch[step]
         place = self.places[step]
         middle, end = place + _size(step.then) + 0.5, place + _size([step]) - 0.5
-        second = Wait(place, place, middle, at_otherwise, is_alone=True)
+        second = Suspension(place, place, middle, at_otherwise, is_alone=True)
         if _leaves(step.then):
             return second, None
-        return second, Wait(place, middle, end, after, _leaves(step.otherwise))
+        return second, Suspension(place, middle, end, after, _leaves(step.otherwise))
 
     def _find_jumps(self) -> None:
         """A jump is contested if some other path will resume before it lands."""
@@ -121,14 +123,16 @@ class Waits:
             is_settled = True
             for jump, start in starts.items():
                 place, end = self.places[jump], self.places[jump.label]
-                others = (*self.waits, *self.labels.values())
+                others = (*self.suspensions, *self.labels.values())
                 if rivals := [w.since for w in others if w.start < place < w.end < end]:
                     self.contested.add(jump)
                     needs = self.live.at_label.get(jump.label, set())
-                    wait = self.labels.setdefault(jump.label, Wait(end, end, end, needs))
-                    bounds = min(wait.since, start, *rivals), min(wait.start, start)
-                    is_settled &= bounds == (wait.since, wait.start)
-                    wait.since, wait.start = bounds
+                    suspension = self.labels.setdefault(
+                        jump.label, Suspension(end, end, end, needs)
+                    )
+                    bounds = min(suspension.since, start, *rivals), min(suspension.start, start)
+                    is_settled &= bounds == (suspension.since, suspension.start)
+                    suspension.since, suspension.start = bounds
         jumps = Counter(jump.label for jump in starts)
         for jump, start in starts.items():
             if jump.label in self.labels and jump.label in self.after_jumps:

@@ -1,4 +1,4 @@
-"""A program in which the paths that X could choose take turns.
+"""A program in which the paths that X could choose run one after another.
 
 Both sides of a branch run, one after the other, each from the state at the branch. Where paths
 meet, a variable comes to depend on all that it did in either. The values computed mean nothing.
@@ -6,30 +6,32 @@ meet, a variable comes to depend on all that it did in either. The values comput
 
 from dataclasses import replace
 
+from difplug.ad.sparse.paths.contention import Contention, Suspension
 from difplug.ad.sparse.paths.journal import Journal
-from difplug.ad.sparse.paths.suspension import Wait, Waits
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Table
 from difplug.ir.steps import Allocate, Block, Do, Exit, Halt, If, Label, Step, Store, walk
 from difplug.ir.types import INTEGER
 
 
-class Turns:
-    def __init__(self, steps: list[Step], waits: Waits, table: Table) -> None:
-        self.waits = waits
+class Interleaving:
+    def __init__(self, steps: list[Step], contention: Contention, table: Table) -> None:
+        self.contention = contention
         self.table = table
         self.setup, self.code = Builder(table), Builder(table)
         # Whether any path is running.
         self.on = self.setup.scalar("ON", table.true)
         self.either = self.setup.scalar("EITHER", table.true)
-        arrays = (v for wait in waits.waits for v in wait.clobbered if v.bounds)
+        arrays = (
+            v for suspension in contention.suspensions for v in suspension.clobbered if v.bounds
+        )
         self.journals = {
             array: Journal(array, self.setup)
             for array in dict.fromkeys(arrays)
-            if array in waits.active
+            if array in contention.active
         }
-        self.rooms = {
-            s: _Room(self, waits.labels.get(s), holds_many=True)
+        self.junctions = {
+            s: _Junction(self, contention.labels.get(s), holds_many=True)
             for s in walk(steps)
             if isinstance(s, Label)
         }
@@ -41,7 +43,7 @@ class Turns:
         may_be_off = False
         for step in steps:
             if isinstance(step, Label):
-                self.rooms[step].resume()
+                self.junctions[step].resume()
                 continue
             with self.code.when(self.on if may_be_off else self.table.true):
                 self._step(step)
@@ -51,9 +53,9 @@ class Turns:
         code = self.code
         if isinstance(step, Exit | Halt):
             if isinstance(step, Exit):
-                self.rooms[step.label].park()
+                self.junctions[step.label].park()
             code.set(self.on, self.table.false)
-        elif isinstance(step, If) and step in self.waits.branches:
+        elif isinstance(step, If) and step in self.contention.branches:
             self._both_sides(step)
         elif isinstance(step, If):
             then, otherwise = self._apart(step.then), self._apart(step.otherwise)
@@ -77,10 +79,13 @@ class Turns:
 
     def _both_sides(self, step: If) -> None:
         code = self.code
-        second, end = (_Room(self, wait, holds_many=False) for wait in self.waits.branches[step])
-        with code.when(self.waits.may_be(step.condition, False)):
+        second, end = (
+            _Junction(self, suspension, holds_many=False)
+            for suspension in self.contention.branches[step]
+        )
+        with code.when(self.contention.may_be(step.condition, False)):
             second.park()
-        with code.when(self.waits.may_be(step.condition, True)):
+        with code.when(self.contention.may_be(step.condition, True)):
             self._list(step.then)
             with code.when(self.on):
                 end.park()
@@ -95,31 +100,34 @@ def _has_jumps(step: Step) -> bool:
     return any(isinstance(inner, Exit | Halt) for inner in walk([step]))
 
 
-class _Room:
-    """Where paths wait, with what they need. Without a `wait`, nothing runs in the meantime."""
+class _Junction:
+    """Where paths are held, with what they need. Without a suspension, nothing runs meanwhile."""
 
-    def __init__(self, turns: Turns, wait: Wait | None, holds_many: bool) -> None:
-        self.turns = turns
+    def __init__(
+        self, owner: Interleaving, suspension: Suspension | None, holds_many: bool
+    ) -> None:
+        self.owner = owner
         self.holds_many = holds_many
-        setup, waits = turns.setup, turns.waits
+        setup, contention = owner.setup, owner.contention
         self.paths = setup.scalar("PATHS", 0)
-        clobbered = wait.clobbered if wait else {}
+        clobbered = suspension.clobbered if suspension else {}
         self.copies = {
             load: setup.scalar(variable.name, type=variable.type)
             for variable, load in clobbered.items()
-            if not variable.bounds and (variable in waits.active or variable not in waits.unknown)
+            if not variable.bounds
+            and (variable in contention.active or variable not in contention.unknown)
         }
         # For each array, how long its journal was when each of the paths came.
         self.times = {
-            turns.journals[variable]: setup.stack("CAME")
+            owner.journals[variable]: setup.stack("CAME")
             if holds_many
-            else setup.vector("CAME", INTEGER, turns.table.integer(2))
+            else setup.vector("CAME", INTEGER, owner.table.integer(2))
             for variable in clobbered
-            if variable in turns.journals
+            if variable in owner.journals
         }
 
     def park(self) -> None:
-        code = self.turns.code
+        code = self.owner.code
         is_held = self.paths.apply("gt", 0) if self.holds_many else code.table.false
         self._gather(is_held, {copy: load for load, copy in self.copies.items()})
         code.set(self.paths, self.paths + 1)
@@ -129,18 +137,18 @@ class _Room:
             code.set(times[self.paths], journal.count)
 
     def resume(self) -> None:
-        turns, code = self.turns, self.turns.code
+        owner, code = self.owner, self.owner.code
         with code.when(self.paths.apply("gt", 0)):
-            self._gather(turns.on, self.copies)
+            self._gather(owner.on, self.copies)
             for journal, times in self.times.items():
-                journal.replay(code, times, self.paths, turns.on, turns.either)
-            code.set(turns.on, turns.table.true)
+                journal.replay(code, times, self.paths, owner.on, owner.either)
+            code.set(owner.on, owner.table.true)
             code.set(self.paths, 0)
 
     def _gather(self, is_held: Node, sources: dict[Node, Node]) -> None:
         """Each variable gets its source's value, besides the one it may hold."""
-        either = self.turns.either
+        either = self.owner.either
         joined = [Store(to, either.choose(to, new)) for to, new in sources.items()]
         fresh = [Store(to, new) for to, new in sources.items()]
         choice = If(is_held, [Block(joined)], [Block(fresh)])
-        self.turns.code.add(Block(fresh) if is_held.equals(False) else choice)
+        self.owner.code.add(Block(fresh) if is_held.equals(False) else choice)

@@ -1,0 +1,1 @@
+"""Preparing a program for sparse propagation: local partials, traced subscripts and sums."""
