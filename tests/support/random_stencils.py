@@ -40,7 +40,9 @@ def stencil(seed: int) -> Model:
     body.append(writer.total(rng.choice(["X", "G", arrays[-2]])))
     text = "; ".join(["CFN,F,G", *body, "CFNEND"])
     work = "U(N),V(N),IA(N),IB(N),Q(0:N+1),Y(3),Z(2,N)"
-    return Model(f"stencil-{seed}", text, points(rng, 6, 6, 4, 9), "N", f"X(N),G(N),{work}", _CALLEE)
+    return Model(
+        f"stencil-{seed}", text, points(rng, 6, 6, 4, 9), "N", f"X(N),G(N),{work}", _CALLEE
+    )
 
 
 class _Writer:
@@ -102,13 +104,13 @@ class _Writer:
 
     def total(self, a: str) -> str:
         value, near = self.value, (f"{a}(L)", f"{a}(I)", f"{a}(K)")
-        sides = self.pick(_SIDES)
+        sides, term = self.pick(_SIDES), self.pick([f"J*{a}(J)", f"{a}(J)**2"])
         return self.pick(
             [
                 f"F=0; DO I=1,N; {sides}; F=F+{value(*near)}; END DO",
                 f"""S=0; T=0; DO I=1,N; {sides}; S=S+{value(*near)}; IF (I.GT.1) T=T+{a}(I-1)**3
                     END DO; H=1D0/N; F=H*S-T/2+X(1)*X(N)""",
-                f"""F=0; DO I=1,N; S=0; DO J=I,MIN(N,I+2); S=S+{self.pick([f"J*{a}(J)", f"{a}(J)**2"])}
+                f"""F=0; DO I=1,N; S=0; DO J=I,MIN(N,I+2); S=S+{term}
                     END DO; F=F+{self.pick(["I*S", "S*S", "S*X(I)"])}; END DO""",
                 f"""F=0; DO I=1,N; {sides}; IF ({a}(I).GT.0.05D0) THEN; F=F+{value(*near[1:])}
                     ELSE; F=F+{value(*near[:2])}; END IF; END DO; F=F/N""",

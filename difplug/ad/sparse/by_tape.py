@@ -5,9 +5,9 @@ from dataclasses import replace
 from difplug.ad.sparse.layouts.given import InGivenPattern
 from difplug.ad.sparse.paths.interleaving import Interleaving
 from difplug.ad.sparse.paths.reshaping import Reshaped, copied, with_sizes_first
+from difplug.ad.sparse.taping.sweep import Sweep, each_entry
+from difplug.ad.sparse.taping.tape import Tape
 from difplug.ad.sparse.triplets import Triplets
-from difplug.ad.taping.sweep import Sweep, each_entry
-from difplug.ad.taping.tape import Tape
 from difplug.analysis.liveness import Live
 from difplug.errors import DifplugError, refusal
 from difplug.ir.builder import Builder

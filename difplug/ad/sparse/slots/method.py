@@ -21,7 +21,7 @@ from difplug.ad.sparse.staging.program import Staged
 from difplug.ad.sparse.staging.stages import Stage, stages, updates
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Call, Halt, Step, variables_in, walk
+from difplug.ir.steps import Allocate, Block, Do, Exit, Halt, If, Label, Step, variables_in, walk
 from difplug.ir.types import REAL, promoted
 from difplug.passes.dead_code import pruned
 from difplug.problem.request import Request
@@ -31,6 +31,8 @@ from difplug.problem.sparse_forms import GivenPattern
 _FREE_PARTIALS, _PARTIALS_FOR_EACH = 4000, 6
 # The entries of all the statements that assign the function, if each is to hand its own on.
 _MOST_STREAMED = 120
+# The steps that may run once more to find the structure.
+_REPEATABLE = (Allocate, Block, Do, Exit, Halt, If, Label)
 
 
 class BySlots:
@@ -121,7 +123,9 @@ class BySlots:
         self._propagation(code, not request.is_pattern).run(staged.steps)
         row = self.analysis.operand(staged.root, self.analysis.final)
         ends = variables_in([end for each in request.rows for end in (each.first, each.last)])
-        is_asked = self.ranges.has_row({}) if self.ranges.column.index.value in ends else code.table.true
+        is_asked = (
+            self.ranges.has_row({}) if self.ranges.column.index.value in ends else code.table.true
+        )
         for _ in self.layout.passes(code):
             with each_row(request, code), code.when(is_asked & staged.has_entries):
                 self.rows.deliver(code, {}, row.partials, row.heads.get(1), staged.has_values)
@@ -138,7 +142,7 @@ class BySlots:
             or is_read
             or sum(len(each.found) + 2 for each in own) > _MOST_STREAMED
             or (isinstance(self.layout, Dense) and not self.layout.band)
-            or any(isinstance(step, Call) for step in others)
+            or not all(isinstance(step, _REPEATABLE) for step in others)
         ):
             return None
         index = rows[0].index

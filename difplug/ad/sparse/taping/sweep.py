@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from difplug.ad.outputs import each_row
-from difplug.ad.taping.tape import Entries, Tape
+from difplug.ad.sparse.taping.tape import Entries, Tape
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
 from difplug.problem.request import Indices, Request, Value
