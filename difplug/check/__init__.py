@@ -30,6 +30,7 @@ def check(
     env: Mapping[str, str] | None = None,
     timeout: float | None = 600,
     tolerance: float | None = None,
+    differences: bool = False,
     driver: Driver | None = None,
     junit: Path | None = None,
     json: Path | None = None,
@@ -61,6 +62,7 @@ def check(
         env=os.environ if env is None else env,
         timeout=timeout or None,
         tolerance=tolerance,
+        differences=differences,
         driver=driver,
         show_output=show_output,
     )

@@ -5,10 +5,11 @@ import re
 import shlex
 import shutil
 import subprocess
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
+from difplug.check.harness.instrument import Instrumented
 from difplug.check.process import position_in
 from difplug.check.settings import Settings
 from difplug.compilers import identify
@@ -27,7 +28,17 @@ _ERROR = re.compile(
 )
 _UNDEFINED = re.compile(r"undefined reference to .(\w+?)_?'")
 _MOST_ERRORS = 20
-_SUPPORT = ("interface", "support")
+_STORAGE_FLAGS = ("-frecursive", "-fopenmp", "-fmax-stack-var-size", "-fno-automatic")
+_SUPPORT = (
+    "interface",
+    "passes",
+    "copies",
+    "differences",
+    "verdicts",
+    "trace",
+    "tallies",
+    "support",
+)
 _compiled_support: dict[tuple[str, ...], dict[str, bytes]] = {}
 
 
@@ -58,11 +69,12 @@ class Build:
         """Once in a process for each compiler."""
         key = (*self.compiler, self.kind.version, str(os.stat(self.compiler[0]).st_mtime_ns))
         if key not in _compiled_support:
-            sources = [str(Path(__file__).with_name(f"{name}.f90")) for name in _SUPPORT]
-            status, output = self._run(["-c", *sources])
+            texts = (Path(__file__).with_name(f"{name}.f90").read_bytes() for name in _SUPPORT)
+            (self.folder / "support.f90").write_bytes(b"".join(texts))
+            status, output = self._run(["-c", "support.f90"])
             if status:
                 return status, output
-            made = [*self.folder.glob("*.mod"), *(self.folder / f"{name}.o" for name in _SUPPORT)]
+            made = [self.folder / "difplug_check.mod", self.folder / "support.o"]
             _compiled_support[key] = {path.name: path.read_bytes() for path in made}
         for name, content in _compiled_support[key].items():
             (self.folder / name).write_bytes(content)
@@ -82,23 +94,38 @@ class Build:
             return 1, f"{error.filename}: {error.strerror}"
         return done.returncode, os.fsdecode(done.stdout)
 
-    def program(self, project: Project, content: Callable[[SourceFile], bytes]) -> Path:
+    def program(self, sources: Instrumented) -> Path:
+        project = sources.project
         self._require(project, [self._support])
         objects: list[str] = []
-        for files in _in_module_order(project):
+        for files in _in_module_order(sources):
             jobs = []
             for file in files:
                 source = f"source{len(objects)}{'.f' if file.fixed else '.f90'}"
-                (self.folder / source).write_bytes(content(file))
+                (self.folder / source).write_bytes(sources.content(file))
                 objects.append(f"source{len(objects)}.o")
-                words = [*self._flags_for(file, project), "-c", source, "-o", objects[-1]]
+                words = [
+                    *self._flags_for(file, project),
+                    *self._for_calls(sources),
+                    "-c",
+                    source,
+                    "-o",
+                    objects[-1],
+                ]
                 jobs.append(self.pool.submit(self._run, words))
             self._require(project, jobs)
-        objects += [*(f"{name}.o" for name in _SUPPORT), *self._others(project)]
+        objects += ["support.o", *self._others(project)]
         libraries = [*map(_library, _anchored(self.settings.libraries))]
         words = [*self.flags, *objects, *libraries]
         self._require(project, [self.pool.submit(self._run, [*words, "-o", "program"])])
         return self.folder / "program"
+
+    def _for_calls(self, sources: Instrumented) -> list[str]:
+        """A routine may call itself for its differences. Its large arrays must stay static."""
+        is_set = any(each.startswith(_STORAGE_FLAGS) for each in self.flags)
+        if not (self.kind.is_gnu and any(probe.calling for probe in sources.probes)):
+            return []
+        return ["-frecursive", *["-fmax-stack-var-size=65536"] * (not is_set)]
 
     def _others(self, project: Project) -> list[str]:
         """The objects of the C files, and the objects and libraries among the sources."""
@@ -177,14 +204,16 @@ def _library(word: str) -> str:
     return word if word.startswith("-") or os.path.isabs(word) else f"-l{word}"
 
 
-def _in_module_order(project: Project) -> Iterator[list[SourceFile]]:
+def _in_module_order(sources: Instrumented) -> Iterator[list[SourceFile]]:
     """Groups of files that need only earlier groups' modules. Bare definitions are left out."""
+    project = sources.project
     needs: dict[SourceFile, set[SourceFile]] = {}
     for unit in project.units:
         if unit.header or unit.end:
             inside = (unit, *unit.interfaces.values())
             names = [use.module for each in inside for use in project.declarations(each).uses]
             names += re.findall(r"^SUBMODULE\((\w+)", unit.header.text if unit.header else "")
+            names += sources.modules_used(unit.file) if unit.file not in needs else ()
             homes = {project.modules[name].file for name in names if name in project.modules}
             needs.setdefault(unit.file, set()).update(homes - {unit.file})
     while needs:

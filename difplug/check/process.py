@@ -38,11 +38,11 @@ def position_in(project: Project, path: str, line: int, column: int = 0) -> Posi
 
 
 def run_program(
-    program: Path, settings: Settings, project: Project, progress: Progress
+    program: Path, folder: Path, settings: Settings, project: Project, progress: Progress
 ) -> Diagnostic | None:
-    """What went wrong, if the program did not end well."""
+    """What went wrong, if the program did not end well. It keeps its files in `folder`."""
     # The code of a card is not made for threads.
-    env = {**settings.env, "DIFPLUG_CHECK_FOLDER": str(program.parent), "OMP_NUM_THREADS": "1"}
+    env = {**settings.env, "DIFPLUG_CHECK_FOLDER": str(folder), "OMP_NUM_THREADS": "1"}
     with ExitStack() as stack:
         try:
             stdin = settings.stdin

@@ -45,6 +45,7 @@ def _card(card: CardResult) -> dict[str, Any]:
         **_place(card.position),
         "text": card.text,
         "status": _STATUSES[card.status] if card.points else "error",
+        "method": card.method,
         "points": card.points,
         "comparisons": card.comparisons,
         "failed_points": card.failed_points,
@@ -67,6 +68,8 @@ def _finding(finding: Finding) -> dict[str, Any]:
         "point": {name: _number(value) for name, value in finding.point.items()},
         "failures": finding.failures,
         "cause": finding.cause,
+        "repair": finding.repair,
+        "second_opinion": finding.second_opinion,
         "formula": finding.formula,
         "assigned_at": [*map(_place, finding.assigned_at)],
     }
@@ -80,6 +83,8 @@ def as_junit(result: Result) -> bytes:
         at = card.position
         name = f"{card.text} (line {at.line})"
         case = _add(suite, "testcase", name=name, classname=at.file, file=at.file, line=at.line)
+        if card.method != "exact":
+            _add(_add(case, "properties"), "property", name="method", value=card.method)
         if texts := card.disagreements():
             _add(case, "failure", "\n".join(texts), message=texts[0].partition("\n")[0])
         if card.error:

@@ -1,5 +1,6 @@
 """What a check found."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 from difplug.errors import Diagnostic, Position
@@ -22,6 +23,10 @@ class Finding:
     cause: str | None
     formula: str | None
     assigned_at: tuple[Position, ...]
+    # What differences of the compiled routine say, where they were taken.
+    second_opinion: str | None = None
+    # A change to one statement that makes the entry agree.
+    repair: str | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,8 @@ class CardResult:
     findings: tuple[Finding, ...]
     warnings: tuple[Diagnostic, ...]
     error: Diagnostic | None
+    # What judged: "exact", "differences" or "exact and differences".
+    method: str = "exact"
 
     @property
     def status(self) -> int:
@@ -63,16 +70,18 @@ class CardResult:
         message = f"{finding.entry} is not {finding.meaning} at {times}"
         rows = [
             ("hand-coded", repr(finding.hand)),
-            ("exact", repr(finding.exact)),
+            ("differences" if self.method == "differences" else "exact", repr(finding.exact)),
+            ("opinion", finding.second_opinion),
             ("at", shown_point(finding.point)),
             ("cause", finding.cause),
+            ("repair", finding.repair),
             ("formula", finding.formula),
             *(
                 ("assigned", f"{at}: {''.join(at.excerpt()[:1]).strip()}")
                 for at in finding.assigned_at
             ),
         ]
-        lines = [f"  {label + ':':<12}{text}" for label, text in rows if text]
+        lines = [f"  {label + ':':<11} {text}" for label, text in rows if text]
         return "\n".join([str(Diagnostic(self.position, message)), *lines])
 
 
@@ -111,6 +120,12 @@ class Result:
     def summary(self) -> str:
         comparisons = sum(card.comparisons for card in self.cards)
         work = f"{counted(len(self.cards), 'card')}, {counted(comparisons, 'comparison')}"
+        methods = Counter(card.method for card in self.cards)
+        for method in ("differences", "exact and differences"):
+            how = "alone" if method == "differences" else "too"
+            work += f", {counted(methods[method], 'card')} by differences {how}" * (
+                method in methods
+            )
         if not self.status:
             worst = max(card.worst_error for card in self.cards)
             return f"all agree: {work}, worst relative error {worst:.1e}"
@@ -118,7 +133,12 @@ class Result:
         wrong = "1 entry disagrees" if count == 1 else f"{count} entries disagree"
         if self.status == 1:
             return f"{wrong}: {work}"
-        return "the check could not be completed" + f"; {wrong}" * bool(count)
+        return "the check could not be completed" + f"; {wrong}" * bool(count) + self._shares()
+
+    def _shares(self) -> str:
+        unchecked = sum(bool(card.error) for card in self.cards)
+        is_partial = 0 < unchecked < len(self.cards) and not self.errors
+        return f"; {unchecked} of {len(self.cards)} cards could not be checked" * is_partial
 
     def __str__(self) -> str:
         return "\n".join([*self.messages(), self.summary()])

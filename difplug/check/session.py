@@ -6,24 +6,27 @@ import shlex
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from difplug.api import refuse_input
 from difplug.check import reports, settings
 from difplug.check.build import Build, is_fortran
-from difplug.check.driver.program import add_driver
-from difplug.check.findings.diagnosis import diagnose
+from difplug.check.driver.program import Run, add_driver, needs_driver
+from difplug.check.findings.diagnosis import Diagnosis
 from difplug.check.harness.instrument import Instrumented
-from difplug.check.log import read_log, read_totals
+from difplug.check.harness.probe import Differences, Probe
+from difplug.check.log import count_passes, read_log
 from difplug.check.process import run_program
 from difplug.check.progress import Progress
 from difplug.check.results import Result, counted
-from difplug.check.settings import Settings
-from difplug.errors import Diagnostic, Report, refusal
+from difplug.check.settings import Driver, Settings
+from difplug.errors import Diagnostic, DifplugError, Report, refusal
 from difplug.files import write_whole
 from difplug.flags import in_short_form, options_from_flags
 from difplug.frontend.project import Project
 from difplug.generation import deep_recursion
+from difplug.options import Options
 
 # With one of these, a program may count on what its local variables start as.
 _KEEP_LOCALS = ("-finit-local-zero", "-finit-real=zero", "-save", "-zero")
@@ -80,26 +83,56 @@ def _check(
         )
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         build = Build(given, folder, pool)
-        project = Project.read(filter(is_fortran, given.sources), options, report)
-        inputs += [path for file in project.files for path in file.included]
-        report.raise_errors()
-        sources = Instrumented(project, given.tolerance)
-        if not (options.save_locals or any(flag in _KEEP_LOCALS for flag in given.flags)):
-            sources.blank_targets()
-        sources.add_probes()
-        add_driver(sources, given, folder)
-        progress.describe = lambda: "compiling"
-        program = build.program(project, sources.content)
-
-    def running() -> str:
-        passes = sum(card.passes for card in read_totals(folder).values())
-        return f"running, {counted(passes, 'point')} so far"
-
-    progress.describe = running
-    failure = run_program(program, given, project, progress)
-    report.errors += [failure] if failure else []
+        for has_extras in (True, False):
+            progress.describe = lambda: "differentiating"
+            sources, runs = _prepared(given, options, folder, report, inputs, has_extras)
+            progress.describe = lambda: "compiling"
+            try:
+                program = build.program(sources) if runs else folder
+                break
+            except DifplugError:
+                # The trace and the second opinion must not be what stops a check.
+                if not (has_extras and sources.has_extras):
+                    raise
+    failures: dict[Probe, Diagnostic] = {}
+    for each in runs:
+        progress.describe = partial(_running, each, len(runs) > 1)
+        if failure := run_program(program, each.folder, given, sources.project, progress):
+            failures |= dict.fromkeys(each.probes, failure)
+            report.errors += [failure] * (not all(probe.entry for probe in each.probes))
     progress.describe = lambda: "diagnosing"
-    log = read_log(folder)
-    return Result(
-        tuple(diagnose(p, log[p.number], sources.writers, not failure) for p in sources.probes)
+    diagnosis = Diagnosis(sources, read_log(each.folder for each in runs), failures)
+    return Result(tuple(map(diagnosis.of, sources.cards)))
+
+
+def _prepared(
+    given: Settings,
+    options: Options,
+    folder: Path,
+    report: Report,
+    inputs: list[str],
+    has_extras: bool,
+) -> tuple[Instrumented, list[Run]]:
+    project = Project.read(filter(is_fortran, given.sources), options, report)
+    inputs += [path for file in project.files for path in file.included]
+    report.raise_errors()
+    is_driven = needs_driver(project, given)
+    # Unasked, only the driver's own process is forked.
+    differences = Differences.ON_DEMAND if is_driven and has_extras else Differences.UNUSED
+    sources = Instrumented(
+        project, given.tolerance, Differences.ALWAYS if given.differences else differences
     )
+    sources.declare_externals()
+    if not (options.save_locals or any(flag in _KEEP_LOCALS for flag in given.flags)):
+        sources.blank_targets()
+    sources.add_probes()
+    if has_extras:
+        sources.add_trace()
+    if is_driven:
+        return sources, add_driver(sources, given.driver or Driver(), folder)
+    return sources, [Run("", folder, sources.probes)] if sources.probes else []
+
+
+def _running(run: Run, is_one_of_many: bool) -> str:
+    name = f" {run.routine}" * is_one_of_many
+    return f"running{name}, {counted(count_passes(run.folder), 'point')} so far"

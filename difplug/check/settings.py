@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 from difplug.options import Options
 
@@ -17,11 +17,12 @@ class Driver:
 
     `points` may name files of points. `values` sets other arguments, and COMMON or module
     variables. Several values fill an array; for a scalar, the routine is called with each in turn.
+    The start "own" is what the first call leaves in the variables.
     """
 
     routine: str | None = None
     points: Path | Sequence[Sequence[float] | Path] = ()
-    start: Sequence[float] = ()
+    start: Sequence[float] | Literal["own"] = ()
     lower: Sequence[float] = ()
     upper: Sequence[float] = ()
     count: int | None = None
@@ -43,5 +44,6 @@ class Settings:
     env: Mapping[str, str]
     timeout: float | None
     tolerance: float | None
+    differences: bool
     driver: Driver | None
     show_output: bool

@@ -1,131 +1,219 @@
-! Judges each pass of a CCHK card inside the running program, in bounded memory and disk.
+! The routines that the code of a CCHK card calls.
 !
 ! A pass is trial 0. If an entry is in doubt, the card's code runs again with the variables nudged
-! (trials 1 to 4) and pushed (5 and 6), which tells a kink from a slip. log.py reads the two files.
+! (trials 1 to 4) and pushed (5 and 6), which tells a kink from a slip. A card with AT= runs all
+! the trials on entry, and its pass then waits for the routine to return.
 module difplug_support
-  use, intrinsic :: iso_c_binding
+  use difplug_passes
+  use difplug_copies
+  use difplug_tallies
+  use difplug_trace
+  use difplug_verdicts
   implicit none
   private
 
-  integer, parameter :: dp = c_double, long = c_int64_t
-  integer, parameter :: agrees = 0, wrong = 1, kink = 2, outside = 3, unset = 4, skipped = 5
-  integer, parameter :: doubted = 6
-  integer, parameter :: last_near = 4, last_trial = 6
-  real(dp), parameter :: near_units = 16, far_units = 16384
-  integer, parameter :: widest = 32, longest_point = 200, slots = 8192, most_tallies = slots/2
-  integer, parameter :: samples_of_an_entry = 8, largest_whole_pass = 5000, log_room = 500000
-  ! A quiet NaN whose payload survives arithmetic, and the way through single precision.
-  integer(long), parameter :: unset_bits = int(z'7FFD1F5EC0000000', long)
+  ! Unless the user asks for differences, the routine can be consulted in this many passes of a
+  ! card. Its values are compared in the first few, and it settles as many disagreements.
+  integer, parameter :: passes_kept = 128, passes_consulted = 8
 
-  type :: comparison
-    real(dp) :: hand, exact, error, scale
-    ! How far the exact value moves when the point is nudged, and when it is pushed.
-    real(dp) :: near = 0, far = 0
-    logical :: at_edge = .false., is_sample = .false., is_new = .false.
-    integer :: verdict
-  end type
-
-  type :: card_totals
-    integer(long) :: passes = 0, compared = 0, with(wrong:outside) = 0
-    real(dp) :: worst = 0
-  end type
-
-  type :: tally
-    integer :: card = 0, width = 0, key(widest) = 0
-    integer(long) :: times(wrong:skipped) = 0
-  end type
-
-  type(card_totals), allocatable :: cards(:)
-  type(tally), allocatable :: tallies(:)
-  integer :: tallied = 0, log_unit, points_unit = 0
-  integer(long) :: passes = 0, logged = 0
-  character(:), allocatable :: folder
-
-  ! The pass under way. One that starts inside it, through a call in the model, is ignored.
-  type(comparison), allocatable :: entries(:)
-  integer, allocatable :: keys(:)
-  integer :: depth = 0, card, width, filled, coordinates
-  real(dp) :: unit_roundoff, tolerance, smallest, point(3, longest_point)
-
-  interface
-    integer(c_int) function at_exit(action) bind(c, name='atexit')
-      import
-      type(c_funptr), value :: action
-    end function
-    integer(c_int) function move_file(old, new) bind(c, name='rename')
-      import
-      character(kind=c_char) :: old(*), new(*)
-    end function
-  end interface
+  ! The pass whose code is running. One that starts inside it, through a call, is ignored.
+  type(pass), pointer :: now => null(), pool => null()
+  ! How many routines with AT= cards have been entered and not left.
+  integer :: level = 0, points_unit = 0
 
 contains
 
-  subroutine difplug_begin(trial, number, key_width, limits) bind(c)
+  subroutine difplug_enter(trial) bind(c)
+    integer(c_int), intent(inout) :: trial
+    level = level + 1
+  end subroutine
+
+  subroutine difplug_leave(trial) bind(c)
+    integer(c_int), intent(inout) :: trial
+    level = level - 1
+  end subroutine
+
+  ! `trial` is -1 if the pass is ignored.
+  subroutine difplug_begin(trial, card, settings) bind(c)
     integer(c_int), intent(out) :: trial
-    integer(c_int), value :: number, key_width
-    real(dp), intent(in) :: limits(3)
+    integer(c_int), value :: card
+    real(dp), intent(in) :: settings(8)
+    trial = -1
+    if (associated(now) .or. is_copy) return
     trial = 0
-    depth = depth + 1
-    if (depth > 1) return
-    if (.not. allocated(cards)) call start()
-    do while (size(cards) < number)
-      cards = [cards, card_totals()]
+    call make_room(card)
+    now => pass_of(0)
+    if (.not. associated(now)) then
+      allocate (now)
+      allocate (now%entries(16), now%keys(0, 16))
+      now%next => pool
+      pool => now
+    end if
+    now%card = card
+    now%level = level
+    now%width = nint(settings(1))
+    now%order = nint(settings(2))
+    now%differences = nint(settings(3))
+    now%waits = settings(4) > 0
+    now%is_marked = settings(5) > 0
+    now%unit_roundoff = settings(6)
+    now%tolerance = settings(7)
+    now%smallest = settings(8)
+    now%filled = 0
+    now%cursor = 0
+    now%coordinates = 0
+    if (size(now%keys, 1) == now%width + 1 + now%order) return
+    deallocate (now%keys)
+    allocate (now%keys(now%width + 1 + now%order, 16), source=0)
+  end subroutine
+
+  ! Card 0 has the passes that are free.
+  function pass_of(card) result(p)
+    integer, intent(in) :: card
+    type(pass), pointer :: p
+    p => pool
+    do while (associated(p))
+      if (p%card == card .and. (card == 0 .or. p%level == level)) return
+      p => p%next
     end do
-    card = number
-    width = key_width
-    unit_roundoff = limits(1)
-    tolerance = limits(2)
-    smallest = limits(3)
-    filled = 0
-    coordinates = 0
+  end function
+
+  ! `trial` is -1 if no pass of the card waits for this return.
+  subroutine difplug_resume(trial, card) bind(c)
+    integer(c_int), intent(out) :: trial
+    integer(c_int), value :: card
+    trial = -1
+    if (associated(now) .or. is_copy) return
+    now => pass_of(card)
+    if (associated(now)) trial = 0
+  end subroutine
+
+  ! `trial` becomes -1 in a worker, which is to call the routine.
+  subroutine difplug_fork(trial) bind(c)
+    integer(c_int), intent(inout) :: trial
+    if (now%differences >= always .or. cards(now%card)%passes < passes_kept) call keep_state(now)
+    if (is_copy) trial = -1
+  end subroutine
+
+  ! A variable on entry to the routine of a card. Slot -1 starts the list.
+  subroutine difplug_start(card, slot, element, x) bind(c)
+    integer(c_int), intent(inout) :: card
+    integer(c_int), value :: slot, element
+    real(dp), value :: x
+    if (associated(now) .or. is_copy) return
+    call make_room(card)
+    associate (totals => cards(card))
+      if (.not. allocated(totals%start)) allocate (totals%start(3, longest_point))
+      totals%started = merge(0, min(totals%started + 1, longest_point), slot < 0)
+      if (slot >= 0) totals%start(:, totals%started) = [real(slot, dp), real(element, dp), x]
+    end associate
   end subroutine
 
   subroutine difplug_point(trial, slot, element, x) bind(c)
     integer(c_int), intent(inout) :: trial
     integer(c_int), value :: slot, element
     real(dp), value :: x
-    if (depth > 1 .or. trial > 0 .or. coordinates == longest_point) return
-    coordinates = coordinates + 1
-    point(:, coordinates) = [real(slot, dp), real(element, dp), x]
+    if (now%coordinates == longest_point) return
+    now%coordinates = now%coordinates + 1
+    associate (here => now%point(:, now%coordinates), totals => cards(now%card))
+      here = [real(slot, dp), real(element, dp), x]
+      if (now%coordinates > totals%started .or. totals%changed(1) >= 0) return
+      associate (before => totals%start(:, now%coordinates))
+        if (all(before(:2) == here(:2)) .and. abs(before(3) - x) > 0) totals%changed = [before, x]
+      end associate
+    end associate
   end subroutine
 
-  ! `error` is hand - exact in the card's own precision, and `f` the value of the function.
   ! `wide` is the scale with products multiplied out.
-  subroutine difplug_entry(trial, key, hand, exact, error, scale, wide, f) bind(c)
+  subroutine difplug_entry(trial, key, exact, rest, scale, wide, f) bind(c)
     integer(c_int), intent(inout) :: trial
     integer(c_int), intent(in) :: key(*)
-    real(dp), value :: hand, exact, error, scale, wide, f
-    if (depth > 1) return
-    filled = filled + 1
+    real(dp), value :: exact, rest, scale, wide, f
+    if (.not. is_finite(rest)) rest = 0
     if (trial > 0) then
-      call note_move(entries(filled), trial, error, exact, f)
+      now%cursor = now%cursor + 1
+      call note_move(now%entries(now%cursor), trial, exact, rest, f)
       return
     end if
-    if (filled > size(entries)) entries = [entries, entries]
-    if (filled*width > size(keys)) keys = [keys, keys]
-    keys((filled - 1)*width + 1:filled*width) = key(:width)
+    call append(now, key)
     if (.not. is_finite(scale)) scale = huge(scale)
-    entries(filled) = comparison(hand, exact, error, max(scale, abs(exact)), verdict=agrees)
-    if (wide > entries(filled)%scale .and. is_finite(wide)) then
-      if (may_be_expanded(hand, exact, wide)) entries(filled)%scale = wide
-    end if
-    entries(filled)%verdict = first_verdict(entries(filled), f)
+    now%entries(now%filled) = comparison(exact, rest, max(scale, abs(exact)), wide, f)
   end subroutine
 
-  ! Gives the next trial, or -1 when the pass is judged.
+  ! The next entry that lacks its hand-coded value.
+  subroutine difplug_next(more, key, exact) bind(c)
+    integer(c_int), intent(out) :: more, key(*)
+    real(dp), intent(out) :: exact(2)
+    now%cursor = now%cursor + 1
+    more = merge(1, 0, now%cursor <= now%filled)
+    if (more == 0) return
+    key(:size(now%keys, 1)) = now%keys(:, now%cursor)
+    exact = [now%entries(now%cursor)%exact, now%entries(now%cursor)%rest]
+  end subroutine
+
+  ! `error` is hand - exact in the card's own precision. After the last entry, this adds one
+  ! whose exact value is zero.
+  subroutine difplug_hand(trial, key, hand, error) bind(c)
+    integer(c_int), intent(inout) :: trial
+    integer(c_int), intent(in) :: key(*)
+    real(dp), value :: hand, error
+    integer :: at
+    at = now%cursor
+    if (at > now%filled) then
+      call append(now, key)
+      at = now%filled
+      now%cursor = at + 1
+    end if
+    now%keys(:, at) = key(:size(now%keys, 1))
+    now%entries(at)%hand = hand
+    now%entries(at)%error = error
+    now%entries(at)%address = last_address
+    last_address = 0
+    call first_verdict(now, at)
+  end subroutine
+
+  ! Gives the next trial, or -1.
   subroutine difplug_end(trial) bind(c)
     integer(c_int), intent(inout) :: trial
-    if (depth == 1) then
-      if (trial < last_trial .and. any(is_open(entries(:filled)))) then
-        trial = trial + 1
-        filled = 0
-        return
-      end if
-      call settle(entries(:filled))
-      call record(entries(:filled))
+    logical :: goes_on
+    now%cursor = 0
+    goes_on = trial < last_trial .and. now%differences /= alone
+    if (goes_on .and. (now%waits .or. any(is_open(now%entries(:now%filled))))) then
+      trial = trial + 1
+      return
     end if
-    depth = depth - 1
+    if (now%waits) then
+      nullify (now)
+    else
+      call difplug_close(trial)
+    end if
     trial = -1
+  end subroutine
+
+  subroutine difplug_close(trial) bind(c)
+    integer(c_int), intent(inout) :: trial
+    integer :: odd
+    real(dp) :: own
+    associate (totals => cards(now%card), entries => now%entries(:now%filled))
+      call settle(entries, now%tolerance, now%unit_roundoff)
+      if (now%keeper > 0) then
+        if (now%differences >= always .or. totals%passes < passes_consulted &
+            .or. (any(entries%verdict == wrong) .and. totals%with(wrong) < passes_consulted)) then
+          call consult_routine(now, odd, own)
+          if (any(entries%margin >= 0)) totals%consulted = totals%consulted + 1
+          if (odd > 0 .and. totals%odd(1) == 0) then
+            totals%odd = [real(totals%passes + 1, dp), own, entries(odd)%f]
+            entries(odd)%is_new = .true.
+          end if
+        end if
+        call release_state(now)
+      else if (now%differences == alone) then
+        error stop 'difplug: cannot start a process to take differences in'
+      end if
+    end associate
+    call record(now)
+    now%card = 0
+    nullify (now)
   end subroutine
 
   ! Odd and even trials go opposite ways. Each variable moves by its own amount, to break ties.
@@ -147,208 +235,11 @@ contains
     x = transfer(unset_bits, x)
   end subroutine
 
-  ! The next coordinate for the driver.
+  ! The next number for the driver.
   subroutine difplug_read(x) bind(c)
     real(dp), intent(out) :: x
     if (points_unit == 0) points_unit = opened('points', 'old')
     read (points_unit) x
   end subroutine
-
-  elemental logical function is_finite(x)
-    real(dp), intent(in) :: x
-    is_finite = abs(x) <= huge(x)
-  end function
-
-  elemental logical function is_unset(x)
-    real(dp), intent(in) :: x
-    is_unset = ibclr(transfer(x, unset_bits), 63) == unset_bits
-  end function
-
-  elemental logical function is_open(entry)
-    type(comparison), intent(in) :: entry
-    is_open = entry%verdict == wrong .or. entry%verdict == doubted
-  end function
-
-  ! What is left when large terms cancel has no low bits. A value that has them, and is far off
-  ! though of the right order, is a slip and not the noise of a form that was multiplied out.
-  logical function may_be_expanded(hand, exact, wide)
-    real(dp), intent(in) :: hand, exact, wide
-    real(dp) :: grain
-    may_be_expanded = .true.
-    if (.not. (abs(hand - exact) > abs(exact)/100 .and. abs(hand) < 100*abs(exact))) return
-    grain = max(tiny(wide), set_exponent(1.0_dp, exponent(unit_roundoff*wide/256)))
-    may_be_expanded = mod(hand, grain) == 0
-  end function
-
-  ! Constants that cancel leave no trace in the scale, but the function's own size shows them.
-  logical function is_slight(entry, f)
-    type(comparison), intent(in) :: entry
-    real(dp), intent(in) :: f
-    real(dp) :: reach
-    reach = max(0.0_dp, maxval(abs(point(3, :coordinates))))
-    is_slight = abs(entry%error) <= sqrt(unit_roundoff)/16*abs(entry%exact) &
-                .and. abs(entry%error)*reach <= min(8*unit_roundoff, tolerance)*abs(f)
-  end function
-
-  integer function first_verdict(entry, f) result(verdict)
-    type(comparison), intent(in) :: entry
-    real(dp), intent(in) :: f
-    real(dp) :: error
-    error = abs(entry%error)
-    if (is_unset(f)) then
-      verdict = skipped
-    else if (.not. (is_finite(f) .and. is_finite(entry%exact))) then
-      verdict = outside
-    else if (is_unset(entry%hand)) then
-      verdict = unset
-    else if (.not. error <= tolerance*entry%scale + smallest) then
-      verdict = merge(agrees, wrong, is_slight(entry, f))
-    else if (error > max(tolerance, sqrt(unit_roundoff))*abs(entry%exact) + smallest &
-             .and. error < 1e-3_dp*unit_roundoff*entry%scale) then
-      ! Terms that large would round worse than this: a recurrence may have inflated the scale.
-      verdict = doubted
-    else
-      verdict = agrees
-    end if
-  end function
-
-  subroutine note_move(entry, trial, error, exact, f)
-    type(comparison), intent(inout) :: entry
-    integer, intent(in) :: trial
-    real(dp), intent(in) :: error, exact, f
-    real(dp) :: move
-    move = abs(merge(error - entry%error, exact - entry%exact, unit_roundoff < epsilon(f) &
-                     .and. is_finite(entry%hand)))
-    if (.not. (is_finite(f) .and. is_finite(exact))) then
-      entry%at_edge = entry%at_edge .or. trial <= last_near
-    else if (trial <= last_near) then
-      entry%near = max(entry%near, move)
-    else
-      entry%far = max(entry%far, move)
-    end if
-  end subroutine
-
-  elemental subroutine settle(entry)
-    type(comparison), intent(inout) :: entry
-    logical :: jumps, is_steady
-    if (entry%verdict == wrong) then
-      ! A smooth function moves further when it is pushed further.
-      jumps = entry%near > tolerance*entry%scale .and. 8*entry%near > entry%far
-      if (is_finite(entry%hand)) then
-        if (jumps .and. abs(entry%error) <= 4*entry%near) entry%verdict = kink
-      else if (jumps .or. entry%at_edge) then
-        entry%verdict = kink
-      end if
-    else if (entry%verdict == doubted) then
-      is_steady = entry%far < 1e3_dp*far_units*unit_roundoff*abs(entry%exact) &
-                  .or. entry%scale == huge(entry%scale)
-      entry%verdict = merge(wrong, agrees, is_steady .and. abs(entry%error) > 8*entry%far)
-    end if
-  end subroutine
-
-  subroutine record(pass)
-    type(comparison), intent(inout) :: pass(:)
-    logical :: has(wrong:outside)
-    integer :: i, kind
-    has = .false.
-    associate (totals => cards(card))
-      totals%passes = totals%passes + 1
-      do i = 1, size(pass)
-        kind = merge(wrong, pass(i)%verdict, pass(i)%verdict == unset)
-        if (kind <= wrong) totals%compared = totals%compared + 1
-        if (kind <= wrong .and. is_finite(pass(i)%error) .and. pass(i)%scale > 0) &
-          totals%worst = max(totals%worst, min(abs(pass(i)%error)/pass(i)%scale, huge(1.0_dp)))
-        if (kind == agrees) cycle
-        call count_entry(pass(i), keys((i - 1)*width + 1:i*width), kind)
-        if (kind == skipped) cycle
-        if (.not. has(kind) .and. totals%with(kind) == 0) pass(i)%is_new = .true.
-        has(kind) = .true.
-      end do
-      where (has) totals%with = totals%with + 1
-    end associate
-    passes = passes + 1
-    if (any(pass%is_new) .or. (any(pass%is_sample) .and. logged < log_room)) call write_sample(pass)
-    if (iand(passes, min(passes - 1, 65535_long)) == 0 .or. cards(card)%passes == 1) &
-      call write_totals()
-  end subroutine
-
-  subroutine count_entry(entry, key, kind)
-    type(comparison), intent(inout) :: entry
-    integer, intent(in) :: key(:), kind
-    integer(long) :: hash
-    integer :: at, i
-    hash = card
-    do i = 1, width
-      hash = modulo(hash*1000003 + key(i), 2147483647_long)
-    end do
-    at = int(modulo(hash*48271, int(slots, long))) + 1
-    do while (tallies(at)%card /= 0)
-      if (tallies(at)%card == card .and. all(tallies(at)%key(:width) == key)) exit
-      at = modulo(at, slots) + 1
-    end do
-    if (tallies(at)%card == 0) then
-      ! Half of the room is kept for disagreements.
-      if (tallied >= merge(most_tallies, most_tallies/2, kind == wrong)) return
-      tallied = tallied + 1
-      tallies(at)%card = card
-      tallies(at)%width = width
-      tallies(at)%key(:width) = key
-    end if
-    tallies(at)%times(kind) = tallies(at)%times(kind) + 1
-    entry%is_new = kind == wrong .and. tallies(at)%times(kind) == 1
-    entry%is_sample = kind == wrong .and. tallies(at)%times(kind) <= samples_of_an_entry
-  end subroutine
-
-  ! A whole pass shows where else a wrong value belongs.
-  subroutine write_sample(pass)
-    type(comparison), intent(in) :: pass(:)
-    logical, allocatable :: kept(:)
-    integer :: i
-    kept = pass%is_new .or. (logged < log_room .and. &
-                             (pass%is_sample .or. size(pass) <= largest_whole_pass))
-    write (log_unit) real([card, width, coordinates, count(kept)], dp), &
-      real(cards(card)%passes, dp), point(:, :coordinates)
-    do i = 1, size(pass)
-      if (kept(i)) write (log_unit) real(keys((i - 1)*width + 1:i*width), dp), &
-        pass(i)%hand, pass(i)%exact, pass(i)%scale, real(pass(i)%verdict, dp)
-    end do
-    flush (log_unit)
-    logged = logged + 3*coordinates + count(kept)*(width + 4)
-  end subroutine
-
-  ! Written now and then as well as at the end, since the program may crash or be stopped.
-  subroutine write_totals() bind(c, name='difplug_write_totals')
-    integer :: unit, i, status
-    unit = opened('totals.new', 'replace')
-    write (unit) real([size(cards), tallied], dp)
-    do i = 1, size(cards)
-      write (unit) real([cards(i)%passes, cards(i)%compared, cards(i)%with], dp), cards(i)%worst
-    end do
-    do i = 1, slots
-      associate (t => tallies(i))
-        if (t%card /= 0) write (unit) real([t%card, t%width, t%key(:t%width)], dp), &
-          real([t%times(:outside), t%times(skipped)], dp)
-      end associate
-    end do
-    close (unit)
-    status = move_file(folder//'/totals.new'//c_null_char, folder//'/totals'//c_null_char)
-  end subroutine
-
-  subroutine start()
-    allocate (cards(0), tallies(slots), entries(16), keys(16*widest))
-    log_unit = opened('samples', 'replace')
-    if (at_exit(c_funloc(write_totals)) /= 0) error stop 'difplug: cannot register the exit handler'
-  end subroutine
-
-  integer function opened(name, status) result(unit)
-    character(*), intent(in) :: name, status
-    integer :: length
-    if (.not. allocated(folder)) then
-      call get_environment_variable('DIFPLUG_CHECK_FOLDER', length=length)
-      allocate (character(length) :: folder)
-      call get_environment_variable('DIFPLUG_CHECK_FOLDER', folder)
-    end if
-    open (newunit=unit, file=folder//'/'//name, status=status, access='stream', convert='native')
-  end function
 
 end module

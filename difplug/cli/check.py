@@ -22,6 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--junit", metavar="FILE", help="write a JUnit XML report")
     add("--json", metavar="FILE", help="write a JSON report")
     add("--tolerance", type=_number, metavar="T", help="the error allowed, relative to the terms")
+    add(
+        "--differences",
+        action="store_true",
+        help="use differences of the compiled routine: alone, if difplug cannot follow it",
+    )
     add("-q", "--quiet", action="store_true", help="hide the program's own output")
 
     add = parser.add_argument_group("building and running").add_argument
@@ -43,7 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--routine", metavar="NAME", help="the routine to call")
     add("--point", dest="points", action="append", **numbers, help="check here; may be repeated")
     add("--points", action="append", metavar="FILE", help="a point on each line")
-    add("--start", **numbers, help="check here, and at seeded points around")
+    add(
+        "--start",
+        type=lambda text: "own" if text.lower() == "own" else _numbers(text),
+        metavar="X1,X2,...",
+        help="check here, and at seeded points around; 'own' is the X that the first call leaves",
+    )
     add("--lower", **numbers, help="the lower bounds of the seeded points")
     add("--upper", **numbers, help="their upper bounds")
     add("--count", type=_count, metavar="N", help="how many seeded points (default 100)")
@@ -119,6 +129,7 @@ def run(arguments: argparse.Namespace) -> int:
             cwd=arguments.cwd,
             timeout=arguments.timeout,
             tolerance=arguments.tolerance,
+            differences=arguments.differences,
             driver=Driver(**chosen) if chosen else None,
             junit=arguments.junit,
             json=arguments.json,

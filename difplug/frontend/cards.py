@@ -61,6 +61,9 @@ class RequestCard(Card):
     routine: str = ""
     # The inputs in parentheses after IN=NAME.
     holds: dict[str, Span] = field(default_factory=dict)
+    # The routine after AT=, and the values that it must be called with.
+    at: str = ""
+    at_holds: dict[str, Span] = field(default_factory=dict)
     # The two arrays after PATTERN=.
     pattern: list[Span] = field(default_factory=list)
 
@@ -197,12 +200,19 @@ def _call(span: Span) -> tuple[str, dict[str, Span]]:
     """A routine, and the inputs that are held, as in TP83(MODE=2)."""
     name, rest = _reference(span).take_name()
     holds = {}
-    for piece in rest.take_group()[0].split() if rest else ():
+    for piece in filter(None, rest.take_group()[0].split()) if rest else ():
         sides = piece.assignment()
         if not (sides and sides[1]):
             raise piece.error(f"expected an input and its value, as in {name}(MODE=2)")
         holds[sides[0].text] = sides[1]
     return name, holds
+
+
+def _names_a_routine(piece: Span, pieces: list[Span]) -> bool:
+    """AT=1,N and AT=I,N are the range of an index."""
+    following = pieces[pieces.index(piece) + 1 :][:1]
+    has_last = bool(following) and len(following[0].split("=")) == 1
+    return not has_last and bool(re.fullmatch(rf"AT={NAME}(\(.*=.*\)|\(\))?", piece.text))
 
 
 def _request(keyword: str, span: Span) -> RequestCard:
@@ -228,6 +238,9 @@ def _request(keyword: str, span: Span) -> RequestCard:
             continue
         is_index = re.search(rf"[(,*+-]{re.escape(name)}[-+*,)]", pieces[at].text)
         takes_last = name not in ("WRT", "IN") or bool(is_index)
+        if name == "AT" and keyword == "CHK" and not is_index and _names_a_routine(piece, pieces):
+            (card.at, card.at_holds), takes_last = _call(value), False
+            continue
         if takes_last:
             if any(known.name == name for known in card.ranges):
                 raise piece.error(f"the index {name} has two ranges")

@@ -18,6 +18,7 @@ def generate(env: Any) -> None:
         DIFCHECKSTDIN=None,
         DIFCHECKCWD="#",
         DIFCHECKDRIVER=None,
+        DIFCHECKDIFFERENCES=False,
         DIFCHECKTOLERANCE=None,
         DIFCHECKTIMEOUT=600,
         DIFCHECKCOMSTR="difplug check $SOURCES",

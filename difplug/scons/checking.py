@@ -123,6 +123,7 @@ def _keywords(report: Any, files: list[Any], env: Any) -> dict[str, Any]:
         "cwd": marks.dif_cwd.get_path(),
         "tolerance": _number(env, "DIFCHECKTOLERANCE"),
         "timeout": _number(env, "DIFCHECKTIMEOUT"),
+        "differences": settings.is_on(env, "DIFCHECKDIFFERENCES"),
         "driver": _plain(marks.dif_driver),
     }
 

@@ -1,39 +1,45 @@
 """The storage that the driver gives a routine: its arguments, and what it shares with it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from math import prod
 
 from difplug.check.driver.points import given_points, size_given
+from difplug.check.driver.sections import Section
 from difplug.check.harness.instrument import Instrumented
+from difplug.check.harness.storage import (
+    NEEDS_A_PROGRAM,
+    is_procedure,
+    shared_variable,
+    written_bounds,
+)
 from difplug.check.settings import Driver, Given
 from difplug.errors import DifplugError, refusal
-from difplug.frontend import effects
 from difplug.frontend.symbols import Symbol
-from difplug.frontend.units import Unit
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
-from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.homes import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
 from difplug.ir.steps import variables_in
-from difplug.lower.names.storage import place_of
 from difplug.problem.skeleton import Skeleton
 from difplug.problem.variables import Slot
 
 # An array that is declared as A(*) or A(1) gets at least this many elements.
 _ROOM = 10_000
-_NEEDS_A_PROGRAM = "write a main program that calls the routine"
 
 
 class Arguments:
     """`code` allocates the arguments. `variables` has a place for each coordinate of a point."""
 
-    def __init__(self, sources: Instrumented, routine: Unit, driver: Driver) -> None:
+    def __init__(self, sources: Instrumented, section: Section, driver: Driver) -> None:
         self.sources = sources
-        self.routine = routine
+        self.routine = routine = section.routine
+        self.unit = routine.main or routine
+        self.probes = section.probes
+        self.targets = sources.holders.of_targets(self.probes)
         self.code = Builder(FoldingTable())
-        self.skeleton = Skeleton(sources.writers, self.code.table, routine)
-        self.given = {self._symbol(name): _listed(each) for name, each in driver.values.items()}
+        self.skeleton = Skeleton(sources.writers, self.code.table, self.unit)
+        self.given = {self._symbol(name): list(each) for name, each in section.values.items()}
         self._storage: dict[Symbol, Variable] = {}
         self.slots = dict(self._unknowns())
         sizes = list(self._likely_sizes())
@@ -59,9 +65,10 @@ class Arguments:
         return refusal(self.routine.position, message, help)
 
     def _symbol(self, name: str) -> Symbol:
-        meaning = self.sources.project.lookup(self.routine, name.upper())
-        if name == "*" or isinstance(meaning, Unit) or self._is_called(name):
-            raise self.refusal(f"the driver cannot supply {name}", _NEEDS_A_PROGRAM)
+        meaning = self.sources.project.lookup(self.unit, name)
+        is_dummy = name in self.routine.arguments
+        if is_dummy and is_procedure(self.sources.writers, self.unit, name):
+            raise self.refusal(f"the driver cannot supply {name}", NEEDS_A_PROGRAM)
         if not isinstance(meaning, Symbol):
             raise self.refusal(
                 f"{self.routine.name} has no argument, COMMON or module variable {name}",
@@ -69,21 +76,12 @@ class Arguments:
             )
         return meaning
 
-    def _is_called(self, name: str) -> bool:
-        symbol = self.skeleton.symbol(name)
-        if not symbol or symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
-            return False
-        applied = (effects.applied_names(each.span) for each in self.routine.statements)
-        return "EXTERNAL" in symbol.attributes or any(name in names for names in applied)
-
     def _unknowns(self) -> Iterator[tuple[tuple[Symbol, tuple[int, ...]], Slot]]:
         """Those that the routine gets from outside, each with its element if it is one."""
-        for probe in self.sources.probes:
+        for probe in self.probes:
             for unknown in probe.unknowns:
                 name, slot = unknown.slot.symbol.name, unknown.slot
-                candidates = [
-                    self.sources.project.lookup(u, name) for u in (self.routine, probe.unit)
-                ]
+                candidates = [self.sources.project.lookup(u, name) for u in (self.unit, probe.unit)]
                 is_named = isinstance(unknown.variable.home, Named)
                 for symbol in candidates if is_named else [slot.symbol]:
                     if isinstance(symbol, Symbol) and self._is_reachable(symbol):
@@ -91,7 +89,9 @@ class Arguments:
                         break
 
     def _is_reachable(self, symbol: Symbol) -> bool:
-        return symbol.is_shared or (symbol.is_dummy and symbol.unit is self.routine)
+        return symbol.is_shared or (
+            symbol.unit is self.unit and symbol.name in self.routine.arguments
+        )
 
     def _declared(self, symbol: Symbol) -> Bounds:
         """The bounds, with the given integers put in."""
@@ -103,18 +103,8 @@ class Arguments:
         }
         return tuple(
             (table.substitute([low], known)[0], high and table.substitute([high], known)[0])
-            for low, high in self._written(symbol)
+            for low, high in written_bounds(skeleton, symbol)
         )
-
-    def _written(self, symbol: Symbol) -> Iterator[tuple[Node, Node | None]]:
-        """The bounds in terms of the arguments, even those that the routine goes on to change."""
-        scope = self.skeleton.scope_of(symbol.unit)
-        for dimension in symbol.dimensions:
-            *low, high = (
-                scope.scalar(scope.parse(end), "INTEGER") if end and end.text != "*" else None
-                for end in dimension.split(":")
-            )
-            yield next(filter(None, low), self.code.table.integer(1)), high
 
     def constants(self, symbol: Symbol) -> list[Given]:
         type, values = self.skeleton.variable(symbol).type, self.given[symbol]
@@ -140,12 +130,12 @@ class Arguments:
             yield sum(prod(shape or ()) for shape in shapes)
         if count := next((self.constants(s)[0] for s in self.given if s.name == "N"), None):
             yield int(count)
-        ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        ends = [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
         if ends and all(end.is_constant for end in ends):
             yield int(max(end.value for end in ends))
 
     def _warn_of_short_points(self) -> None:
-        ends = [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        ends = [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
         asked = max((int(end.value) for end in ends if end.is_constant), default=0)
         if self.variables and len(self.variables) < asked:
             self.sources.project.report.warn(
@@ -160,7 +150,7 @@ class Arguments:
             return
         ((symbol, _),) = self.slots
         ends = [high for _, high in self._declared(symbol) if high and high.op == "load"]
-        ends += [p.request.hull(c)[1] for p in self.sources.probes for c in p.request.columns]
+        ends += [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
         name = next((end.value.name for end in ends if end.op == "load"), "N")
         if (
             name in self.routine.arguments
@@ -175,7 +165,9 @@ class Arguments:
                     f"{symbol.name} is local to {symbol.unit.title}", "the driver cannot set it"
                 )
             self._storage[symbol] = (
-                self._argument(symbol) if symbol.is_dummy else self._shared(symbol)
+                self._argument(symbol)
+                if symbol.is_dummy
+                else shared_variable(self.skeleton, symbol)
             )
         return self._storage[symbol]
 
@@ -185,7 +177,7 @@ class Arguments:
         for place, ((low, high), written) in enumerate(zip(bounds, symbol.dimensions, strict=True)):
             if written.text.endswith(":"):
                 if not self.routine.host or symbol.attributes & {"ALLOCATABLE", "POINTER"}:
-                    raise self.refusal(f"the driver cannot pass {symbol.name}", _NEEDS_A_PROGRAM)
+                    raise self.refusal(f"the driver cannot pass {symbol.name}", NEEDS_A_PROGRAM)
                 high = low + (self._assumed_extent(symbol, place) - 1)
             elif place == len(bounds) - 1 and (not high or written.text == "1"):
                 high = low + (max(_ROOM, size * size) if not place else max(size, 100))
@@ -202,8 +194,8 @@ class Arguments:
 
     def _check_leading_dimensions(self, symbol: Symbol, bounds: Bounds) -> None:
         """The routine would write past the array before its card could say so."""
-        for probe in self.sources.probes:
-            if probe.unit is not self.routine or probe.target != symbol.name:
+        for probe in self.probes:
+            if probe.unit is not self.unit or probe.target != symbol.name:
                 continue
             ends = {each.index: self._least(each.last) for each in probe.request.ranges}
             leading = probe.request.targets[0].args[:-1]
@@ -225,7 +217,7 @@ class Arguments:
 
     def _assumed_extent(self, symbol: Symbol, dimension: int) -> int:
         """As far as a card or the given values reach, or else one for each variable."""
-        for probe in self.sources.probes:
+        for probe in self.probes:
             request = probe.request
             for each in request.ranges if probe.target == symbol.name else ():
                 is_own = request.targets[0].args[dimension : dimension + 1] == (each.index,)
@@ -233,19 +225,6 @@ class Arguments:
                     return int(each.last.value)
         count = len(self.given.get(symbol, ()))
         return count if count > 1 and len(symbol.dimensions) == 1 else self.size or 1
-
-    def _shared(self, symbol: Symbol) -> Variable:
-        skeleton = self.skeleton
-        scope = skeleton.scope_of(symbol.unit)
-        variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
-        if variable.shape is None or "PARAMETER" in symbol.attributes:
-            raise self.refusal(f"the driver cannot set {symbol.name}", _NEEDS_A_PROGRAM)
-        variable.home = InModule(symbol.unit.name, symbol.name)
-        if symbol.common is not None:
-            last = self.sources.project.declarations(symbol.unit).commons[symbol.common][-1]
-            start, size = place_of(scope, symbol).start, place_of(scope, last).end
-            variable.home = InCommon(symbol.common, start, size)
-        return variable
 
     def _elements(self) -> list[Node]:
         """A place for each coordinate of a point. The last array may be longer than is used."""
@@ -271,7 +250,3 @@ def cells(table: Table, variable: Variable) -> Iterator[Node]:
     ranges = [range(low.value, high.value + 1) for low, high in variable.bounds if high]
     for backwards in product(*reversed(ranges)):
         yield table.load(variable, [*map(table.integer, reversed(backwards))])
-
-
-def _listed(value: Given | Sequence[Given]) -> list[Given]:
-    return [value] if isinstance(value, int | float | str) else list(value)

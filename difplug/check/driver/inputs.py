@@ -1,17 +1,14 @@
 """The values that the driver puts into a routine's arguments."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import prod
 
 from difplug.check.driver.arguments import Arguments, cells
-from difplug.check.driver.unset import unset_inputs
+from difplug.check.driver.unset import SharedData
+from difplug.check.harness.storage import reads_first
 from difplug.check.settings import Given
-from difplug.frontend import effects
-from difplug.frontend.cards import RequestCard
 from difplug.frontend.symbols import Symbol
-from difplug.frontend.text import Statement
-from difplug.ir.builder import Vector
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Assign
 
@@ -19,21 +16,22 @@ from difplug.ir.steps import Assign
 class Inputs:
     """Sets all that stays the same. `outputs` and `switches` are set anew at each point."""
 
-    def __init__(self, arguments: Arguments, seed: int) -> None:
+    def __init__(self, arguments: Arguments, shared: SharedData, seed: int) -> None:
         self.arguments = arguments
         self.sources, self.routine, self.code = arguments.sources, arguments.routine, arguments.code
+        self._shared = shared
         self.outputs: list[Variable] = []
         self.switches: dict[Node, list[Node]] = {}
         self._initialize(arguments.dummies, random.Random(seed))
 
-    def set_point(self, point: Vector) -> None:
-        if len(self.arguments.slots) == 1 and len((first := self.arguments.variables[0]).args) == 1:
-            with self.code.loop(0, len(self.arguments.variables) - 1) as offset:
-                cell = self.code.table.load(first.value, [first.args[0] + offset])
-                self.code.set(cell, point[offset + 1])
-            return
-        for number, cell in enumerate(self.arguments.variables, 1):
-            self.code.set(cell, point[number])
+    def each_variable(self) -> Iterator[tuple[Node, Node | int]]:
+        """Each variable with its number, in a loop if they are one array."""
+        variables = self.arguments.variables
+        if len(self.arguments.slots) == 1 and len((first := variables[0]).args) == 1:
+            with self.code.loop(0, len(variables) - 1) as offset:
+                yield self.code.table.load(first.value, [first.args[0] + offset]), offset + 1
+        else:
+            yield from zip(variables, range(1, len(variables) + 1), strict=True)
 
     def fill(self, variable: Variable, values: Sequence[Node]) -> None:
         """One value fills it all."""
@@ -63,7 +61,7 @@ class Inputs:
                     self.fill(variable, values)
                 else:
                     self.switches[self.code.table.load(variable)] = values
-            elif symbol in self.sources.holders and variable.type.is_real:
+            elif symbol in self.arguments.targets and variable.type.is_real:
                 self.outputs.append(variable)
             elif symbol in unknowns or not self._is_input(symbol):
                 is_text = variable.type.base == "CHARACTER"
@@ -75,7 +73,7 @@ class Inputs:
                     f"there is no main program to give {symbol.name} a value",
                     f"give it with --set {symbol.name}=VALUE",
                 )
-        for symbol in list(unset_inputs(self.arguments)):
+        for symbol in list(self._shared.unset_inputs(self.arguments)):
             self._make_up(symbol, self.arguments.place(symbol), generator)
 
     def _make_up(self, symbol: Symbol, variable: Variable, generator: random.Random) -> None:
@@ -92,21 +90,11 @@ class Inputs:
         )
 
     def _is_input(self, symbol: Symbol) -> bool:
-        """Whether the routine's first use of it may be to read it."""
-        name = symbol.name
-        if "INTENT(OUT)" in symbol.attributes:
-            return False
-        for item in self.routine.body:
-            if isinstance(item, RequestCard) and name in item.statement.span.names():
-                return True
-            if isinstance(item, Statement) and name in effects.mentioned(item.span):
-                sides = item.span.guarded().assignment()
-                if sides:
-                    return item.span.names().count(name) > (sides[0].take_name()[0] == name)
-                writers = self.sources.writers
-                is_known = all(call.unit for call in writers.calls(self.routine, item))
-                return not (is_known and item in writers.of(self.routine, name))
+        name, probes = symbol.name, self.arguments.probes
+        if any(probe.entry and name in probe.names for probe in probes):
+            return True
+        if (verdict := reads_first(self.sources.writers, self.routine, symbol)) is not None:
+            return verdict
         # The definition may read it, under the same name.
-        return self.arguments.skeleton.variable(symbol).type.is_real and any(
-            name in probe.names for probe in self.sources.probes
-        )
+        is_real = self.arguments.skeleton.variable(symbol).type.is_real
+        return is_real and any(name in probe.names for probe in probes)

@@ -5,27 +5,49 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from difplug.check.driver.arguments import Arguments
 from difplug.check.driver.inputs import Inputs
-from difplug.check.driver.points import points_of
+from difplug.check.driver.points import bounds_of, placed, points_of, shares_of, starts_on_its_own
+from difplug.check.driver.sections import sections_of
+from difplug.check.driver.unset import SharedData
 from difplug.check.harness import runtime
 from difplug.check.harness.instrument import Instrumented
+from difplug.check.harness.probe import Probe
 from difplug.check.settings import Driver, Settings
 from difplug.errors import refusal
 from difplug.frontend.cards import Card
+from difplug.frontend.project import Project
 from difplug.frontend.reader import read_source
-from difplug.frontend.units import Unit, split_units
-from difplug.ir.builder import Builder
+from difplug.frontend.units import split_units
+from difplug.ir.builder import Builder, Vector
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Call
 from difplug.ir.types import DOUBLE
 
-_EMPTY_PROGRAM = "      PROGRAM DIFPLUG_DRIVER\n      CONTINUE\n      END\n"
+# Valid in either source form. The first number in a run's file of points says what to call.
+_MAIN = """\
+      PROGRAM DIFPLUG_DRIVER
+      USE DIFPLUG_CHECK
+      USE ISO_C_BINDING
+      REAL(C_DOUBLE) RUN
+      CALL DIFPLUG_READ(RUN)
+{}      END
+"""
+_CALL = "      IF (NINT(RUN).EQ.{0}) CALL DIFPLUG_RUN{0}\n"
+_ROUTINE = "      SUBROUTINE DIFPLUG_RUN{}\n      CONTINUE\n      END\n"
 
 
-def add_driver(sources: Instrumented, settings: Settings, folder: Path) -> None:
-    project = sources.project
+class Run(NamedTuple):
+    """One process. It keeps its files in `folder`."""
+
+    routine: str
+    folder: Path
+    probes: list[Probe]
+
+
+def needs_driver(project: Project, settings: Settings) -> bool:
     main = next((u for u in project.units if u.kind == "PROGRAM" and (u.header or u.end)), None)
     if main and settings.driver:
         raise refusal(
@@ -35,80 +57,104 @@ def add_driver(sources: Instrumented, settings: Settings, folder: Path) -> None:
         )
     # A main program may be among the objects or the C files.
     is_foreign = len(project.files) < len(settings.sources) and not settings.driver
-    if main or is_foreign:
-        return
-    driver = settings.driver or Driver()
-    arguments = Arguments(sources, _routine(sources, driver.routine), driver)
-    points = (
-        points_of(driver, arguments.points, len(arguments.variables))
-        if arguments.variables
-        else [[]]
-    )
-    numbers = list(chain.from_iterable(points))
-    (folder / "points").write_bytes(struct.pack(f"{len(numbers)}d", *numbers))
-    _call_at_each(len(points), arguments, Inputs(arguments, driver.seed))
+    return not (main or is_foreign)
 
+
+def add_driver(sources: Instrumented, driver: Driver, folder: Path) -> list[Run]:
+    project, sections = sources.project, sections_of(sources, driver)
+    numbers = range(1, len(sections) + 1)
     path = folder / "driver.f90"
-    path.write_text(_EMPTY_PROGRAM)
+    path.write_text(
+        _MAIN.format("".join(map(_CALL.format, numbers))) + "".join(map(_ROUTINE.format, numbers))
+    )
     file = read_source(str(path), project.options, project.report)
-    (unit,) = split_units(file)
-    place = Card("CHK", unit.statements[0])
-    sources.insertions(file).add(unit, place, arguments.code.steps)
+    main, *units = split_units(file)
+    runs, shared = [], SharedData(sources.writers)
+    for number, section, unit in zip(numbers, sections, units, strict=True):
+        with sources.working_on(*(probe.card for probe in section.probes)):
+            arguments = Arguments(sources, section, driver)
+            read = [
+                number,
+                *_Calls(arguments, Inputs(arguments, shared, driver.seed), driver).write(),
+            ]
+            sources.edits(file).add(unit, Card("CHK", unit.statements[0]), arguments.code.steps)
+            runs.append(run := Run(section.routine.name, folder / f"run{number}", section.probes))
+            run.folder.mkdir(exist_ok=True)
+            (run.folder / "points").write_bytes(struct.pack(f"{len(read)}d", *read))
+    project.report.raise_errors()
     project.files.append(file)
-    project.units.append(unit)
+    project.units += [main, *units]
+    return runs
 
 
-def _routine(sources: Instrumented, name: str | None) -> Unit:
-    """The one named; else the one that has the cards, or the one that leads to all of them."""
-    project, writers = sources.project, sources.writers
-    routines = [
-        unit
-        for unit in project.units
-        if unit.kind in ("SUBROUTINE", "FUNCTION") and (not unit.host or unit.host.kind == "MODULE")
-    ]
-    if name is not None:
-        if named := next((unit for unit in routines if unit.name == name.upper()), None):
-            return named
-        raise refusal(None, f"the sources have no routine {name}", "correct --routine")
-    carded = list(dict.fromkeys(probe.unit for probe in sources.probes))
+class _Calls:
+    def __init__(self, arguments: Arguments, inputs: Inputs, driver: Driver) -> None:
+        self.arguments, self.inputs, self.driver = arguments, inputs, driver
+        self.code, self.size = arguments.code, len(arguments.variables)
 
-    def reached(start: Unit) -> set[Unit]:
-        found, pending = {start}, [start]
-        while pending:
-            unit = pending.pop()
-            calls = (
-                call for statement in unit.statements for call in writers.calls(unit, statement)
-            )
-            pending += (new := {call.unit for call in calls if call.unit} - found)
-            found |= new
-        return found
+    def write(self) -> list[float]:
+        """Gives the numbers that the code reads."""
+        code, given, size = self.code, self.arguments.points, self.size
+        point = self._vector("POINT")
+        if not (size and starts_on_its_own(self.driver)):
+            points = points_of(self.driver, given, size) if size else [[]]
+            with code.loop(1, len(points)):
+                self._read(point)
+                self._call_at(point)
+            return list(chain.from_iterable(points))
+        start, lower, upper = self._own_start(), self._vector("LOWER"), self._vector("UPPER")
+        self._read(lower)
+        self._read(upper)
+        shares = shares_of(self.driver, size)
+        with code.loop(-len(given), len(shares)) as turn:
+            with code.when(turn.apply("ne", 0)):
+                self._read(point)
+            with code.when(turn.apply("ge", 0)), code.loop(1, size) as j:
+                seeded = placed(point[j], start[j], lower[j], upper[j])
+                code.set(point[j], turn.apply("eq", 0).choose(start[j], seeded))
+            self._call_at(point)
+        return list(chain(*bounds_of(self.driver, size), *given, *shares))
 
-    leading = [unit for unit in routines if reached(unit).issuperset(carded)]
-    leading = [unit for unit in leading if unit in carded] or leading
-    if len(leading) != 1:
-        names = ", ".join(unit.title for unit in carded[:8])
-        raise refusal(
-            sources.probes[0].card.position,
-            f"there is no main program, and the cards are in {names}",
-            "name the routine to call with --routine, or add a main program",
-        )
-    return leading[0]
+    def _vector(self, name: str) -> Vector:
+        return self.code.vector(name, DOUBLE, self.code.table.integer(self.size), 0)
 
+    def _read(self, vector: Vector) -> None:
+        with self.code.loop(1, self.size) as place:
+            runtime.call(self.code, "READ", vector[place])
 
-def _call_at_each(count: int, arguments: Arguments, inputs: Inputs) -> None:
-    code, routine = arguments.code, arguments.routine
-    size = code.table.integer(len(arguments.variables))
-    point = code.vector("POINT", DOUBLE, size)
-    with code.loop(1, count), ExitStack() as nest:
-        with code.loop(1, size) as place:
-            runtime.call(code, "READ", point[place])
+    def _own_start(self) -> Vector:
+        """A variable that the first call does not set is zero."""
+        code, start = self.code, self._vector("START")
+        unset, count = runtime.unset(code), code.scalar("COUNT", 0)
+        for cell, _ in self.inputs.each_variable():
+            code.set(cell, unset)
+        for switch, values in self.inputs.switches.items():
+            code.set(switch, values[0])
+        self._call()
+        for cell, number in self.inputs.each_variable():
+            with code.when(cell.apply("ABS").apply("ge", 0)):
+                code.set(start[number], cell)
+                code.set(count, count + 1)
+        name = self.arguments.routine.name
+        advice = "list its set-up mode first, as in --set MODE=1,3"
+        code.halt(count.apply("eq", 0), f"the first call of {name} sets no variable: {advice}")
+        return start
+
+    def _call_at(self, point: Vector) -> None:
+        code, inputs = self.code, self.inputs
         for output in inputs.outputs:
             inputs.fill(output, [runtime.unset(code)])
-        for switch, values in inputs.switches.items():
-            nest.enter_context(_each(code, switch, values))
-        inputs.set_point(point)
+        with ExitStack() as nest:
+            for switch, values in inputs.switches.items():
+                nest.enter_context(_each(code, switch, values))
+            for cell, number in inputs.each_variable():
+                code.set(cell, point[number])
+            self._call()
+
+    def _call(self) -> None:
+        arguments, routine = self.arguments, self.arguments.routine
         module = routine.host.name if routine.host else ""
-        code.add(Call(routine.name, module, arguments.actual, [], arguments.result))
+        self.code.add(Call(routine.name, module, arguments.actual, [], arguments.result))
 
 
 @contextmanager

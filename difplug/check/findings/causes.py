@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
+from difplug.check.harness.hand import LACKING
 from difplug.check.harness.probe import Probe
 from difplug.check.log import Key, Sample, Verdict
 from difplug.ir.types import FORMATS
@@ -13,6 +14,8 @@ _SINGLE = float(FORMATS[4].epsilon)
 
 
 def entry_name(probe: Probe, key: Key) -> str:
+    if key[:1] == (LACKING,):
+        return f"{probe.target}(*)"
     return probe.target + (f"({','.join(map(str, key[: probe.rank]))})" if probe.rank else "")
 
 

@@ -21,9 +21,10 @@ _Assignment = tuple[Statement, list[Span] | None]
 class Culprits:
     def __init__(self, writers: Writers, unit: Unit, card: RequestCard) -> None:
         self.writers = writers
+        self._units: set[Unit] = set()
         self._visited: set[tuple[Unit, str]] = set()
         name = card.targets[0].take_name()[0]
-        above = unit.body[: unit.body.index(card)]
+        above = unit.statements if card.at else unit.body[: unit.body.index(card)]
         # The code since the last card for this array is what this card is about.
         self.stretches: list[list[_Assignment]] = [[]]
         for item in above:
@@ -33,7 +34,7 @@ class Culprits:
             elif isinstance(item, RequestCard) and item.targets[0].take_name()[0] == name:
                 self.stretches.insert(0, [])
         self.stretches += [list(self._in(unit, unit.statements, name, True))]
-        if symbol := writers.symbol(unit, name):
+        if not self.stretches[-1] and (symbol := writers.symbol(unit, name)):
             self.stretches += [list(self._elsewhere(symbol))]
 
     def of(self, subscripts: Sequence[int]) -> tuple[Position, ...]:
@@ -51,7 +52,7 @@ class Culprits:
 
     def _are_alternatives(self, statements: set[Statement]) -> bool:
         """Whether they lie in different branches. The text does not tell which one ran."""
-        for unit in self.writers.project.units if len(statements) > 1 else ():
+        for unit in self._units if len(statements) > 1 else ():
             body = list(unit.statements)
             places = [place for place, each in enumerate(body) if each in statements]
             if places and any(_BRANCH_END.fullmatch(s.text) for s in body[places[0] : places[-1]]):
@@ -61,6 +62,7 @@ class Culprits:
     def _in(
         self, unit: Unit, statements: Iterable[Statement], name: str, is_whole: bool
     ) -> Iterator[_Assignment]:
+        self._units.add(unit)
         for statement in statements:
             sides = statement.span.guarded().assignment()
             assigned, rest = sides[0].take_name() if sides else ("", statement.span)

@@ -4,80 +4,200 @@ import math
 import re
 import struct
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 from difplug.check.findings.causes import Symptoms, entry_name
 from difplug.check.findings.culprits import Culprits
-from difplug.check.harness.probe import Probe
-from difplug.check.log import CardLog, Counts, Key, Sample, Verdict
+from difplug.check.harness.hand import LACKING
+from difplug.check.harness.instrument import Instrumented
+from difplug.check.harness.probe import Differences, Probe
+from difplug.check.log import CardLog, Comparison, Counts, Key, Sample, Verdict
 from difplug.check.results import CardResult, Finding, counted, shown_point
 from difplug.errors import Diagnostic, readable
-from difplug.lower.names.writers import Writers
+from difplug.frontend.cards import RequestCard
 
 _MOST_DIAGNOSED = 200
 _MOST_NAMED = 20
+_METHODS = {Differences.ALWAYS: "exact and differences", Differences.ALONE: "differences"}
 _PLACES = {
     Verdict.KINK: "at a kink of the model",
     Verdict.OUTSIDE: "outside the model's domain",
 }
 
 
-def diagnose(probe: Probe, log: CardLog, writers: Writers, has_ended: bool) -> CardResult:
-    """If the program has not ended well, the totals may lag behind the samples."""
-    failing: dict[Key, list[Sample]] = defaultdict(list)
-    for sample in log.samples:
-        log.passes = max(log.passes, sample.number)
-        for key, entry in sample.entries.items():
-            if entry.verdict in (Verdict.WRONG, Verdict.UNSET):
-                failing[key].append(sample)
-    findings = _findings(probe, log, dict(sorted(failing.items())), writers) if failing else []
-    position = probe.card.position
-    return CardResult(
-        position=position,
-        text=readable(probe.card.statement.text),
-        tolerance=probe.tolerance,
-        points=log.passes,
-        comparisons=log.comparisons,
-        failed_points=max([log.passes_with.wrong, *(finding.failures for finding in findings)]),
-        kink_points=log.passes_with.kink,
-        outside_points=log.passes_with.outside,
-        worst_error=log.worst,
-        findings=tuple(findings),
-        warnings=tuple(_warnings(probe, log)),
-        error=_unchecked(probe, log) if has_ended else None,
-    )
+class Diagnosis:
+    """`failures` has the cards whose run has not ended well. Their totals may lag behind."""
 
+    def __init__(
+        self, sources: Instrumented, logs: dict[int, CardLog], failures: dict[Probe, Diagnostic]
+    ) -> None:
+        self._sources, self._logs, self._failures = sources, logs, failures
+        self._probes = {probe.card: probe for probe in sources.probes}
 
-def _findings(
-    probe: Probe, log: CardLog, failing: dict[Key, list[Sample]], writers: Writers
-) -> list[Finding]:
-    culprits = Culprits(writers, probe.unit, probe.card)
-    first = list(failing)[:_MOST_DIAGNOSED]
-    symptoms = {key: Symptoms(probe, key, failing[key]) for key in first}
-    is_transposed = len(symptoms) > 1 and all(each.transposed for each in symptoms.values())
-    findings = []
-    for key, samples in failing.items():
-        sample = max(samples, key=lambda sample: _plainness(sample, key))
-        entry, subscripts = sample.entries[key], key[: probe.rank]
-        is_diagnosed = key in symptoms
-        findings.append(
-            Finding(
+    def of(self, card: RequestCard) -> CardResult:
+        text = readable(card.statement.text)
+        if causes := self._sources.refused.get(card):
+            why = _for_card(card, "this card cannot be checked", causes)
+            return CardResult(card.position, text, 0.0, 0, 0, 0, 0, 0, 0.0, (), (), why)
+        probe = self._probes[card]
+        log = self._logs[probe.number]
+        log.passes = max([log.passes, *(sample.number for sample in log.samples)])
+        findings = self._findings(probe, log)
+        failed = max([log.passes_with.wrong, *(finding.failures for finding in findings)])
+        error = _disputed(probe, log)
+        if not (failure := self._failures.get(probe)):
+            error = error or _unchecked(probe, log)
+        elif probe.entry:
+            error = _for_card(card, "this card was not fully checked", [failure])
+        return CardResult(
+            position=card.position,
+            text=text,
+            tolerance=probe.tolerance,
+            points=log.passes,
+            comparisons=log.comparisons,
+            failed_points=failed if findings or not log.passes_with.disputed else 0,
+            kink_points=log.passes_with.kink,
+            outside_points=log.passes_with.outside,
+            worst_error=log.worst,
+            findings=tuple(findings),
+            warnings=(*_warnings(probe, log), *_doubts(probe, log)),
+            error=error,
+            method=_METHODS.get(probe.differences, "exact"),
+        )
+
+    def _findings(self, probe: Probe, log: CardLog) -> list[Finding]:
+        """An entry on which difplug is in doubt is never held against the user."""
+        failing: dict[Key, list[Sample]] = defaultdict(list)
+        for sample in log.samples:
+            for key, entry in sample.entries.items():
+                is_disputed = log.tallies.get(key, Counts()).disputed
+                if entry.verdict in (Verdict.WRONG, Verdict.UNSET) and not is_disputed:
+                    failing[key].append(sample)
+        if not failing:
+            return []
+        failing = dict(sorted(failing.items()))
+        culprits = Culprits(self._sources.writers, probe.unit, probe.card)
+        first = [key for key in failing if key[:1] != (LACKING,)][:_MOST_DIAGNOSED]
+        symptoms = {key: Symptoms(probe, key, failing[key]) for key in first}
+        is_transposed = len(symptoms) > 1 and all(each.transposed for each in symptoms.values())
+        findings = []
+        for key, samples in failing.items():
+            sample = max(samples, key=lambda sample: _plainness(sample, key))
+            entry, subscripts = sample.entries[key], key[: probe.rank]
+            finding = Finding(
                 entry=entry_name(probe, key),
                 meaning=_meaning(probe, key),
                 hand=_short(entry.hand, probe),
                 exact=_short(entry.exact, probe),
                 point=_point(probe, sample),
                 failures=max(len(samples), log.tallies.get(key, Counts()).wrong),
-                cause=symptoms[key].cause(is_transposed) if is_diagnosed else None,
-                formula=probe.formulas.of(subscripts) if is_diagnosed else None,
-                assigned_at=culprits.of(subscripts) if is_diagnosed else (),
+                cause=_lacking(probe, key),
+                formula=None,
+                assigned_at=(),
+                second_opinion=_opinion(probe, [each.entries[key] for each in samples]),
             )
+            if key in symptoms:
+                finding = replace(
+                    finding,
+                    cause=symptoms[key].cause(is_transposed),
+                    formula=probe.formulas.of(subscripts),
+                    assigned_at=culprits.of(subscripts),
+                )
+            findings.append(finding)
+        return findings
+
+
+def _for_card(card: RequestCard, outcome: str, causes: Sequence[Diagnostic]) -> Diagnostic:
+    """The first cause, with the others and the card as its notes."""
+    first, *others = [each for each in causes if each.severity == "error"] or causes
+    notes = [*first.notes, *((each.position or card.position, each.message) for each in others)]
+    position = first.position or card.position
+    if (position.file, position.line) != (card.position.file, card.position.line):
+        notes.append((card.position, outcome))
+    return replace(first, position=position, notes=tuple(notes))
+
+
+def _lacking(probe: Probe, key: Key) -> str | None:
+    if key[:1] != (LACKING,):
+        return None
+    return f"the pattern lacks it: row {key[1]} has no {key[2]} in {probe.card.pattern[1].text}"
+
+
+def _opinion(probe: Probe, entries: Sequence[Comparison]) -> str | None:
+    """Where differences contradict difplug there is no finding, so they agree with it here."""
+    weighed = [each for each in entries if each.margin >= 0]
+    if not weighed or probe.differences is Differences.ALONE:
+        return None
+    if any(not abs(each.hand - each.estimate) <= each.margin for each in weighed):
+        return "differences of the compiled routine support the exact value"
+    return "differences of the compiled routine are too coarse to tell the two apart"
+
+
+def _odd_value(probe: Probe, log: CardLog) -> str:
+    assert log.oddity and probe.calling
+    number, own, value = log.oddity
+    points = (_point(probe, sample) for sample in log.samples if sample.number == number)
+    return (
+        f"{probe.calling.routine.name} returns {_short(own, probe)!r} for"
+        f" {probe.card.functions.text} at {shown_point(next(points, {}))}, where difplug"
+        f" computes {_short(value, probe)!r}"
+    )
+
+
+def _disputed(probe: Probe, log: CardLog) -> Diagnostic | None:
+    if not log.passes_with.disputed:
+        return None
+    message = "differences of the compiled routine contradict difplug"
+    entries = ((s, key, entry) for s in log.samples for key, entry in s.entries.items())
+    for sample, key, entry in entries:
+        if entry.verdict is Verdict.DISPUTED and entry.margin >= 0:
+            is_supported = abs(entry.hand - entry.estimate) <= entry.margin
+            message += " and support the hand-coded value" * is_supported
+            message += (
+                f": {_meaning(probe, key)} at {shown_point(_point(probe, sample))} is"
+                f" {entry.estimate:.10g} by differences, {entry.exact:.10g} by difplug and"
+                f" {entry.hand:.10g} in {entry_name(probe, key)}"
+            )
+            break
+    else:
+        message = _odd_value(probe, log) if log.oddity else message
+    advice = (
+        "this is no finding against the hand-coded derivative; check the CFN and CRULE cards, and"
+        " if they are right, please report this with the sources"
+    )
+    return Diagnostic(probe.card.position, message, advice)
+
+
+def _doubts(probe: Probe, log: CardLog) -> Iterator[Diagnostic]:
+    """Why an agreement may mean less than it seems to."""
+    warning = partial(Diagnostic, probe.card.position, severity="warning")
+    # The Hessian of a linear function is zero for good reason.
+    if (
+        log.comparisons
+        and not log.nonzero
+        and not (probe.request.order > 1 and probe.is_zero_by_form)
+    ):
+        yield warning(
+            "every compared entry is zero at every point, so no slip in a factor can show",
+            "run the model's set-up first, as in --set MODE=1,3, or choose other points",
         )
-    return findings
+    if log.change:
+        unknown, element, before, after = log.change
+        yield warning(
+            f"{probe.unit.name} changes {probe.unknowns[unknown].name(element)} from"
+            f" {_short(before, probe)!r} to {_short(after, probe)!r} before this card, which"
+            " differentiates by the changed value",
+            f"for the value on entry, write IN={probe.unit.name},AT={probe.unit.name}",
+        )
+    if log.oddity and not log.passes_with.disputed:
+        yield warning(_odd_value(probe, log), "check that the CFN card marks all that computes it")
 
 
 def _plainness(sample: Sample, key: Key) -> float:
     """The first of the points where the difference shows about as well as anywhere."""
-    hand, exact, scale, _ = sample.entries[key]
+    hand, exact, scale, *_ = sample.entries[key]
     share = abs(hand - exact) / (max(scale, abs(hand)) or 1)
     return round(math.log10(share) / 2) if share > 0 else math.inf
 
@@ -109,7 +229,11 @@ def _meaning(probe: Probe, key: Key) -> str:
     )
     function = f"({function})" if request.is_sum else function
     variables = "".join(f"d{_variable(probe, values[index])}" for index in request.variables)
-    return f"d{'2' * (request.order == 2)}{function}/{variables}" if variables else function
+    return (
+        f"d{request.order if request.order > 1 else ''}{function}/{variables}"
+        if variables
+        else function
+    )
 
 
 def _variable(probe: Probe, index: int) -> str:
@@ -149,6 +273,14 @@ def _warnings(probe: Probe, log: CardLog) -> list[Diagnostic]:
 
 def _unchecked(probe: Probe, log: CardLog) -> Diagnostic | None:
     position = probe.card.position
+    if not log.passes and probe.entry:
+        values = ",".join(f"{name}={value.text}" for name, value in probe.card.at_holds.items())
+        return Diagnostic(
+            position,
+            f"{probe.entry.name} never returned from a call{f' with {values}' * bool(values)},"
+            " so nothing was compared",
+            "give input that leads there, or leave out the main program",
+        )
     if not log.passes:
         return Diagnostic(
             position,

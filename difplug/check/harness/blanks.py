@@ -4,17 +4,24 @@ Storage that starts at zero by custom (COMMON, SAVE, a module) is left alone: le
 on that.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
 from math import prod
 
+from difplug.analysis.graphs import postorder
 from difplug.check.harness import runtime
-from difplug.frontend.cards import Card
+from difplug.check.harness.probe import Probe
+from difplug.errors import DifplugError
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
+from difplug.ir.homes import Named
+from difplug.ir.nodes import Variable
 from difplug.ir.steps import Assign, Step
-from difplug.lower.names.writers import Writers
+from difplug.lower.names.writers import Invoked, Writers
 from difplug.problem.skeleton import Skeleton
 
 _KEPT = {"SAVE", "EQUIVALENCE", "ALLOCATABLE", "POINTER", "PARAMETER", "EXTERNAL"}
@@ -22,55 +29,76 @@ _KEPT = {"SAVE", "EQUIVALENCE", "ALLOCATABLE", "POINTER", "PARAMETER", "EXTERNAL
 _MOST_BYTES_ON_STACK = 65536
 
 
-def holders(writers: Writers, unit: Unit, name: str, seen: set[Symbol]) -> Iterator[Symbol]:
-    """The variable, and all that are passed whole in its place."""
-    symbol = writers.symbol(unit, name)
-    if not symbol or symbol in seen:
-        return
-    seen.add(symbol)
-    yield symbol
-    for caller in writers.project.units if symbol.is_dummy else ():
-        for statement in (s for s in caller.statements if symbol.unit.name in s.text):
-            for invoked in writers.calls(caller, statement):
-                for dummy, argument in invoked.pairs() if invoked.unit is symbol.unit else ():
-                    if dummy == name and argument.names() == [argument.text]:
-                        yield from holders(writers, caller, argument.text, seen)
+class Holders:
+    """The holders of a variable are itself and all that are passed whole in its place."""
 
+    def __init__(self, writers: Writers) -> None:
+        self.writers = writers
 
-def is_undefined_at_entry(writers: Writers, symbol: Symbol) -> bool:
-    unit = symbol.unit
-    scope = writers.project.declarations(unit)
-    is_kept = symbol.attributes & _KEPT or "SAVE" in scope.blanket or symbol.common is not None
-    is_given = symbol.is_dummy or symbol.initial or symbol.name in scope.data
-    return not (is_kept or is_given or unit.kind == "MODULE")
+    @cached_property
+    def calls_of(self) -> dict[Unit, list[tuple[Unit, Invoked]]]:
+        """With the caller of each, and with those of its entries."""
+        found = defaultdict(list)
+        for caller in self.writers.project.units:
+            for statement in caller.statements:
+                for invoked in self.writers.calls(caller, statement):
+                    if invoked.unit:
+                        found[invoked.unit.main or invoked.unit].append((caller, invoked))
+        return found
 
+    def _passed_for(self, symbol: Symbol) -> Iterator[Symbol]:
+        for caller, invoked in self.calls_of[symbol.unit] if symbol.is_dummy else ():
+            for dummy, argument in invoked.pairs():
+                is_whole = dummy == symbol.name and argument.names() == [argument.text]
+                if is_whole and (actual := self.writers.symbol(caller, argument.text)):
+                    yield actual
 
-def blanking(writers: Writers, symbol: Symbol, target: Symbol) -> list[Step]:
-    """Nothing for an array that is static, or that holds more than the card's target."""
-    code = Builder(FoldingTable())
-    variable = Skeleton(writers, code.table, symbol.unit).variable(symbol)
-    size = prod(variable.shape or ())
-    used = prod(Skeleton(writers, FoldingTable(), target.unit).variable(target).shape or ())
-    # A dummy of one element stands for any size.
-    is_larger = 1 < used < size
-    is_static = size * variable.type.kind > _MOST_BYTES_ON_STACK
-    if variable.type.is_real and not (is_larger or is_static):
-        code.add(Assign(code.table.whole(variable), runtime.unset(code).to(variable.type)))
-    return code.steps
+    def of(self, unit: Unit, name: str) -> list[Symbol]:
+        symbol = self.writers.symbol(unit, name)
+        return postorder([symbol], self._passed_for)[::-1] if symbol else []
 
+    def of_targets(self, probes: Iterable[Probe]) -> dict[Symbol, Symbol]:
+        """Each with the target that it holds."""
+        found: dict[Symbol, Symbol] = {}
+        for probe in probes:
+            holders = self.of(probe.unit, probe.target)
+            found |= {each: holders[0] for each in holders if each not in found}
+        return found
 
-def entry_line(writers: Writers, unit: Unit) -> int | None:
-    """The line after which the routine's first action can go, if there is one."""
-    for item in unit.body:
-        if isinstance(item, Card):
-            if item.keyword == "CHK":
-                return item.statement.lines[0] - 1
-            continue
-        sides = item.span.assignment()
-        name, rest = sides[0].take_name() if sides else ("", item.span)
-        symbol = writers.symbol(unit, name) if name and rest.starts_with("(") else None
-        is_statement_function = symbol and not symbol.dimensions and ":" not in rest.text
-        if not is_statement_function:
-            is_clear = item.lines[0] > unit.declared_to and item.position.file == unit.file.path
-            return item.lines[0] - 1 if is_clear else None
-    return None
+    def sizes_in(self, unit: Unit) -> Callable[[Variable], list[int]]:
+        """The sizes of the arrays that an argument stands for, if they are all known."""
+
+        def sizes(variable: Variable) -> list[int]:
+            holders = self.of(unit, variable.name) if isinstance(variable.home, Named) else []
+            with suppress(DifplugError):
+                if all(map(self._is_passed_whole, holders)):
+                    shapes = [self._variable(each).shape for each in holders if not each.is_dummy]
+                    return [prod(shape) for shape in shapes if shape] if all(shapes) else []
+            return []
+
+        return sizes
+
+    def _is_passed_whole(self, symbol: Symbol) -> bool:
+        count = len(self.calls_of[symbol.unit])
+        return not symbol.is_dummy or 0 < count == len([*self._passed_for(symbol)])
+
+    def _variable(self, symbol: Symbol) -> Variable:
+        return Skeleton(self.writers, FoldingTable(), symbol.unit).variable(symbol)
+
+    def is_undefined_at_entry(self, symbol: Symbol) -> bool:
+        scope = self.writers.project.declarations(symbol.unit)
+        is_kept = symbol.attributes & _KEPT or "SAVE" in scope.blanket or symbol.common is not None
+        is_given = symbol.is_dummy or symbol.initial or symbol.name in scope.data
+        return not (is_kept or is_given or symbol.unit.kind == "MODULE")
+
+    def blanking(self, symbol: Symbol, target: Symbol) -> list[Step]:
+        """Nothing for an array that is static, or that holds more than the card's target."""
+        code = Builder(FoldingTable())
+        variable = Skeleton(self.writers, code.table, symbol.unit).variable(symbol)
+        size, used = prod(variable.shape or ()), prod(self._variable(target).shape or ())
+        # A dummy of one element stands for any size.
+        is_larger = 1 < used < size
+        is_static = size * variable.type.kind > _MOST_BYTES_ON_STACK
+        if variable.type.is_real and not (is_larger or is_static):
+            code.add(Assign(code.table.whole(variable), runtime.unset(code).to(variable.type)))
+        return code.steps

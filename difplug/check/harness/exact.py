@@ -6,11 +6,15 @@ from functools import cached_property
 
 from difplug.ad.choice import derivative_steps
 from difplug.analysis.activity import active_variables
+from difplug.check.harness import runtime
+from difplug.check.harness.calling import row_ranges
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Bounds, Node, Variable, cone
 from difplug.ir.rules import smooth_operands
 from difplug.ir.steps import (
     Allocate,
+    Assign,
+    Block,
     Do,
     Exit,
     If,
@@ -18,7 +22,7 @@ from difplug.ir.steps import (
     Step,
     operands,
     relabelled,
-    variables_in,
+    targets,
     walk,
 )
 from difplug.ir.types import DOUBLE, INTEGER, Type, promoted
@@ -30,12 +34,12 @@ from difplug.problem.request import Program, Range, Request
 class Exact:
     """`setup` runs once a pass, and `steps` in each trial.
 
-    `entry`, `hand` and `function` are in terms of the card's indices. In a sparse request
+    `entry` and `function` are in terms of the card's indices. In a sparse request
     `pattern` gives those for each `place` up to `count`.
     """
 
-    def __init__(self, group: Group, unset: Node) -> None:
-        (self.request,) = group.requests
+    def __init__(self, group: Group) -> None:
+        self.request = replace(group.requests[0], form=None)
         self._group = group
         self._programs: dict[bool, Program] = {}
         self.setup = Builder(self.request.table)
@@ -46,7 +50,7 @@ class Exact:
         code = Builder(self.request.table)
         self._add_entries(code)
         self.derivative = list(code.steps)
-        self._add_function(code, unset)
+        self._add_function(code, runtime.unset(self.setup))
         self.steps = code.steps
 
     def _program(self, unroll: bool, keeps_calls: bool = False) -> Program:
@@ -72,47 +76,27 @@ class Exact:
             one = table.integer(1)
             target = _element(code, "EXACT", self.hand.type, ((one, self.count),), [one])
             self.entry = table.load(target.value, [self.place])
-            self.hand = table.load(self.hand.value, [self.hand.args[0] + (self.place - 1)])
         else:
-            self._guard_leading_dimensions()
             bounds = self._reach(self.hand.args, request.ranges)
             self.entry = target = _element(code, "EXACT", self.hand.type, bounds, self.hand.args)
         code.steps += self._steps(replace(request, targets=[target], capacities=[None]))
-
-    def _guard_leading_dimensions(self) -> None:
-        """Past one of them, entries share their storage."""
-        code, array = self.setup, self.hand.value
-        message = f"a leading dimension of {array.name} is smaller than the card's range"
-        for subscript, (_, high) in zip(self.hand.args[:-1], array.bounds, strict=False):
-            if high:
-                with self.request.looping(code, self.request.ranges, {}):
-                    code.halt(subscript.apply("gt", high), message)
 
     def _add_pattern(self) -> None:
         request, code = self.request, self.setup
         one = code.table.integer(1)
         lists = [Variable("INDEX", INTEGER, ((one, None),)) for _ in request.ranges]
-        targets = [self.count, *(code.table.load(each, [one]) for each in lists)]
+        firsts = [self.count, *(code.table.load(each, [one]) for each in lists)]
         card = replace(request.card, keyword="PAT")
         steps = self._steps(
-            replace(request, card=card, targets=targets, capacities=[None] * len(targets))
+            replace(request, card=card, targets=firsts, capacities=[None] * len(firsts))
         )
         code.add(*with_room([*(Allocate(code.table.whole(v), v.bounds) for v in lists), *steps]))
-        if room := request.capacities[0]:
-            name = self.hand.value.name
-            code.halt(self.count.apply("gt", room), f"{name} is too small for the nonzeros")
         self.pattern = [code.table.load(each, [self.place]) for each in lists]
 
     def _add_function(self, code: Builder, unset: Node) -> None:
         """The value tells whether the path assigns the function, and whether it exists here."""
         request = self.request
-        columns = {index.value for index in request.variables}
-        rows = [
-            each
-            if variables_in([each.first, each.last]).isdisjoint(columns)
-            else Range(each.index, *request.hull(each))
-            for each in request.rows
-        ]
+        rows = row_ranges(request)
         indices = [each.index for each in rows]
         type = promoted(self.hand.type, DOUBLE)
         bounds = self._reach(indices, rows)
@@ -149,6 +133,17 @@ class Exact:
         return min([self.hand.type, *(node.type for node in self._active)])
 
     @property
+    def is_zero(self) -> bool:
+        """Whether nothing but zero is ever stored in an entry."""
+        values = (
+            node
+            for step in walk(self.derivative)
+            for target, node in _stores(step)
+            if target.value is self.entry.value
+        )
+        return all(value and value.equals(0) for value in values)
+
+    @property
     def iterates(self) -> bool:
         """Whether a loop may end by a test on the variables."""
         loops = [step for step in walk(self.program.steps) if isinstance(step, Do | Loop)]
@@ -158,6 +153,12 @@ class Exact:
             and any(isinstance(inner, Exit) for inner in walk([step]))
             for step in walk(loops)
         )
+
+
+def _stores(step: Step) -> list[tuple[Node, Node | None]]:
+    if isinstance(step, Block):
+        return [(store.target, store.value) for store in step.stores]
+    return [(target, step.value if isinstance(step, Assign) else None) for target in targets(step)]
 
 
 def _element(

@@ -11,7 +11,7 @@ _LONGEST = 160
 
 
 class Formulas:
-    def __init__(self, steps: list[Step], target: Variable) -> None:
+    def __init__(self, steps: list[Step], target: Variable | None) -> None:
         """Derivatives that are written out entry by entry end in one block of stores."""
         last = steps[-1] if steps else None
         stores = last.stores if isinstance(last, Block) else []

@@ -1,0 +1,72 @@
+"""Another routine's arguments and shared variables, for code that is to call it."""
+
+from collections.abc import Iterator
+
+from difplug.errors import refusal
+from difplug.frontend import effects
+from difplug.frontend.cards import RequestCard
+from difplug.frontend.symbols import Symbol
+from difplug.frontend.text import Statement
+from difplug.frontend.units import Unit
+from difplug.ir.homes import InCommon, InModule
+from difplug.ir.nodes import Node, Variable
+from difplug.lower.names.storage import place_of
+from difplug.lower.names.writers import Writers
+from difplug.problem.skeleton import Skeleton
+
+NEEDS_A_PROGRAM = "write a main program that calls the routine"
+
+
+def written_bounds(skeleton: Skeleton, symbol: Symbol) -> Iterator[tuple[Node, Node | None]]:
+    """The bounds in terms of the arguments, even those that the routine goes on to change."""
+    scope = skeleton.scope_of(symbol.unit)
+    for dimension in symbol.dimensions:
+        *low, high = (
+            scope.scalar(scope.parse(end), "INTEGER") if end and end.text != "*" else None
+            for end in dimension.split(":")
+        )
+        yield next(filter(None, low), skeleton.table.integer(1)), high
+
+
+def shared_variable(skeleton: Skeleton, symbol: Symbol) -> Variable:
+    """A COMMON or module variable, as any routine can reach it."""
+    scope = skeleton.scope_of(symbol.unit)
+    variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
+    if variable.shape is None or "PARAMETER" in symbol.attributes:
+        raise refusal(skeleton.unit.position, f"difplug cannot set {symbol.name}", NEEDS_A_PROGRAM)
+    variable.home = InModule(symbol.unit.name, symbol.name)
+    if symbol.common is not None:
+        last = skeleton.project.declarations(symbol.unit).commons[symbol.common][-1]
+        start, size = place_of(scope, symbol).start, place_of(scope, last).end
+        variable.home = InCommon(symbol.common, start, size)
+    return variable
+
+
+def is_procedure(writers: Writers, routine: Unit, name: str) -> bool:
+    """Whether the argument of that name is one."""
+    symbol = writers.symbol(routine, name) if name != "*" else None
+    if not symbol:
+        return True
+    if symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
+        return False
+    applied = (effects.applied_names(each.span) for each in routine.statements if name in each.text)
+    return "EXTERNAL" in symbol.attributes or any(name in names for names in applied)
+
+
+def reads_first(writers: Writers, routine: Unit, symbol: Symbol) -> bool | None:
+    """Whether the routine's first use of it may be to read it. None if there is no use."""
+    name = symbol.name
+    if "INTENT(OUT)" in symbol.attributes:
+        return False
+    start = routine.body.index(routine.header) + 1 if routine.main and routine.header else 0
+    for item in routine.body[start:]:
+        if isinstance(item, RequestCard) and not item.at and name in item.statement.span.names():
+            return True
+        if isinstance(item, Statement) and name in effects.mentioned(item.span):
+            if any(item is entry.header for entry in (routine.main or routine).entries):
+                continue
+            if sides := item.span.guarded().assignment():
+                return item.span.names().count(name) > (sides[0].take_name()[0] == name)
+            is_known = all(call.unit for call in writers.calls(routine, item))
+            return not (is_known and item in writers.of(routine, name))
+    return None
