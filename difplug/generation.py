@@ -62,7 +62,9 @@ class Generator:
             for cards in adjacent_cards(unit, GENERATING):
                 with self.project.report.collecting(), deep_recursion(cards[0].position):
                     insertions.check_place(unit, cards[0])
-                    insertions.add(unit, cards[-1], self.steps(unit, cards))
+                    for steps, constants in self._code(unit, cards):
+                        heading = [f"Held constant: {', '.join(constants)}"] if constants else []
+                        insertions.add(unit, cards[-1], steps, heading=heading)
         return insertions.content()
 
     def group(self, unit: Unit, cards: Sequence[RequestCard]) -> Group:
@@ -72,15 +74,22 @@ class Generator:
         return group
 
     def steps(self, unit: Unit, cards: Sequence[RequestCard]) -> list[Step]:
-        group = self.group(unit, cards)
-        steps = derivative_steps(group.program, group.requests, self.project.options.optimize)
+        return [step for steps, _ in self._code(unit, cards) for step in steps]
+
+    def _code(self, unit: Unit, cards: Sequence[RequestCard]) -> list[tuple[list[Step], list[str]]]:
+        """The steps and the inputs that they hold constant: of all cards at once, or of each."""
+        group, options = self.group(unit, cards), self.project.options
+        steps = derivative_steps(
+            group.program, group.requests, options.optimize, options.checkpoints
+        )
+        constants = group.constants() if any(request.order for request in group.requests) else []
         verify(steps)
         if group.requests[0].sparse and any(isinstance(step, Halt) for step in walk(steps)):
             check_targets(group, group.requests[0])
         if not (clash := group.target_among_inputs()):
-            return steps
+            return [(steps, [] if group.requests[0].is_pattern else constants)]
         if len(cards) > 1:
-            return [step for card in cards for step in self.steps(unit, [card])]
+            return [each for card in cards for each in self._code(unit, [card])]
         raise refusal(
             cards[0].position,
             f"the target {clash} is also read to compute it",

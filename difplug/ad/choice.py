@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from difplug.ad.dense.arguments import passed_whole
 from difplug.ad.dense.cards import dense_steps
@@ -12,8 +13,10 @@ from difplug.ad.written_out.forward import UnfitError
 from difplug.ir.builder import Builder
 from difplug.ir.steps import Step, procedures_in
 from difplug.passes.dead_code import pruned
+from difplug.passes.exits import copied
 from difplug.passes.growth import with_room
 from difplug.passes.propagate import TooLargeError
+from difplug.passes.replay import recorded
 from difplug.problem.request import Program, Request
 
 
@@ -26,7 +29,7 @@ def derivative_steps(
     """`program_of` gives the program: with its short loops unrolled or not, and with its large
     routines as procedures or not."""
     keeps_calls = not requests[0].sparse
-    is_plain = not any(each.directions or each.vectors or each.order > 2 for each in requests)
+    is_plain = all(map(_is_plain, requests))
     for unroll in (True, False) if is_plain else ():
         with suppress(TooLargeError, UnfitError):
             program = program_of(unroll, keeps_calls)
@@ -38,7 +41,21 @@ def derivative_steps(
         program = program_of(False, False)
     if is_plain and takes(program, requests):
         return _finished(program, requests, sparse_steps(program, requests))
-    return _finished(program, requests, dense_steps(program, requests, checkpoints))
+    several = [request for request in requests if request.order and len(requests) > 1]
+    apart = [each for each in several if _is_plain(each) and takes(program, [each])]
+    steps, repeatable = (
+        recorded(program.steps, requests[0].table, program.shared) if apart else ([], program.steps)
+    )
+    for request in apart:
+        steps += sparse_steps(replace(program, steps=copied(repeatable)), [request])
+    if rest := [request for request in requests if request not in apart]:
+        steps += dense_steps(replace(program, steps=repeatable), rest, checkpoints)
+    return _finished(program, requests, steps)
+
+
+def _is_plain(request: Request) -> bool:
+    """Whether it is neither a product nor a third derivative."""
+    return not (request.directions or request.vectors or request.order > 2)
 
 
 def _finished(program: Program, requests: Sequence[Request], steps: list[Step]) -> list[Step]:

@@ -16,7 +16,9 @@ from difplug.ir.steps import (
     variables_in,
     walk,
 )
+from difplug.ir.types import INTEGER
 
+_ANYWHERE = Variable("", INTEGER)
 # For each parameter that a procedure assigns, those from which it can get a derivative.
 _Summary = dict[Variable, list[Variable]]
 
@@ -41,8 +43,11 @@ def _summaries(steps: list[Step]) -> dict[Procedure, _Summary]:
     return summaries
 
 
-def _as_load(node: Node) -> Node:
-    return node.table.load(node.value) if node.op == "whole" else node
+def as_load(node: Node) -> Node:
+    """For storage that is passed, a load that stands for any of its elements."""
+    if node.op != "whole":
+        return node
+    return node.table.load(node.value, [node.table.load(_ANYWHERE)] * len(node.value.bounds))
 
 
 def _flows(
@@ -58,9 +63,9 @@ def _flows(
         elif isinstance(step, Invoke) and summaries is not None:
             arguments = dict(step.pairs)
             for result, sources in summaries[step.procedure].items():
-                yield arguments[result], [_as_load(arguments[each]) for each in sources]
+                yield arguments[result], [as_load(arguments[each]) for each in sources]
         else:
-            passed = [*map(_as_load, operands(step))]
+            passed = [*map(as_load, operands(step))]
             yield from ((target, passed) for target in targets(step))
 
 

@@ -94,9 +94,9 @@ class _Record:
             return step
         needed, copies = evaluated_when(roots), {}
         for load in loads:
-            when = (
-                needed[load].choose(load, self.table.constant(0, load.type)) if load.args else load
-            )
+            is_text = load.type.base == "CHARACTER"
+            blank = self.table.string("") if is_text else self.table.constant(0, load.type)
+            when = needed[load].choose(load, blank) if load.args else load
             copies[load] = code.scalar(load.value.name, when if writes else None, load.type)
             self._moved(copies[load], code, writes)
         return mapped(step, lambda node: replaced([node], copies)[0])

@@ -60,13 +60,13 @@ def routine(seed: int, subscripts_follow_x: bool = True) -> Model:
     run_time = rng.random() < 0.5
     kinds = [KINDS[seed % len(KINDS)], rng.choice(KINDS[:8]), rng.choice(KINDS)]
     size, results = ("N", "M") if run_time else (str(n), str(m))
-    body = _Writer(rng, size, results, kinds, subscripts_follow_x).body()
+    body = Writer(rng, size, results, kinds, subscripts_follow_x).body()
     at = points(rng, n, n, n, *([3 + (n + 1) % 3] if run_time else []))
     others = CALLEES if "#" in body else ""
     return Model(f"routine-{seed}", body, at, m, f"X({size}),G({results})", others)
 
 
-class _Writer:
+class Writer:
     """Each method named in KINDS returns the lines of one construct."""
 
     def __init__(self, rng: Random, n: str, m: str, kinds: list[str], subscripts_follow_x: bool):
@@ -77,18 +77,23 @@ class _Writer:
         self.depth = 0
 
     def body(self) -> str:
-        start = [
+        start = self.start()
+        middle = [line for kind in self.kinds for line in self.construct(kind)]
+        return "\n".join([DECLARATIONS, "CFN,F,G", *start, *middle, *self.end(), "CFNEND"])
+
+    def start(self) -> list[str]:
+        return [
             f"T1=X(1); T2={constant(self.rng)}; T3=X(2)*X({self.n})/2; S=0; F=0; K=1",
             f"DO I=1,{self.n}; Y(I)={self.rng.choice(['X(I)', 'CP(I)', 'X(IP(I))'])}; END DO",
             f"DO I=1,{self.m}; G(I)=0; END DO",
         ]
-        middle = [line for kind in self.kinds for line in self.construct(kind)]
-        end = [
+
+    def end(self) -> list[str]:
+        return [
             f"F=F+S+T1*T2+T3*Y({self.subscript()})",
             f"G(1)=G(1)+T1+T2*SIN(S)+Y({self.n})",
             f"DO I=2,{self.m}; G(I)=G(I)+Y(I)*T3+Y(I-1); END DO",
         ]
-        return "\n".join([DECLARATIONS, "CFN,F,G", *start, *middle, *end, "CFNEND"])
 
     def subscript(self) -> str:
         choices = ["1", "2", "3", self.n] + ["K"] * self.subscripts_follow_x

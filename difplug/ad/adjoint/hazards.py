@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from difplug.ad.variables import primal_of
+from difplug.analysis.activity import as_load
 from difplug.analysis.graphs import reachable
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import is_singular, row_of, smooth_loads, smooth_operands
@@ -98,10 +99,11 @@ def _assignments(steps: list[Step] | list[If]) -> Iterator[tuple[Variable, Node]
         if isinstance(step, Block):
             yield from ((s.target.value, s.value) for s in step.stores if s.target.type.is_real)
         for parameter, given in step.pairs if isinstance(step, Invoke) else ():
-            table = given.table
             if parameter.type.is_real:
-                yield parameter, table.load(given.value) if given.op == "whole" else given
-                yield from [(given.value, table.load(parameter))] if given.op == "whole" else []
+                yield parameter, as_load(given)
+                yield from (
+                    [(given.value, given.table.load(parameter))] if given.op == "whole" else []
+                )
 
 
 def _is_linear(value: Node) -> bool:

@@ -10,6 +10,7 @@ from difplug.analysis.activity import active_variables, feeding
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
+    Allocate,
     Invoke,
     Procedure,
     Reserve,
@@ -58,13 +59,12 @@ def adjoint_of_invoke(step: Invoke, sweep: Sweep, context: Context) -> Sweeps:
         tuple(p for p, given in step.pairs if p.type.is_real and given.value in lane.adjoints)
         for lane in sweep.lanes
     )
+    # An active array counts as lost at every call, so that one pair of procedures serves them all.
     lost = frozenset(
         parameter
         for parameter, given in step.pairs
-        if (parameter.bounds or not can_keep(parameter.type))
-        and not context.lost.isdisjoint(
-            [given.value] if parameter.bounds else variables_in([given])
-        )
+        if (parameter.bounds and (given.value in context.lost or given.value in sweep.active))
+        or (not can_keep(parameter.type) and variables_in([given]) & context.lost)
     )
     forward, backward, adjoints = _procedures(
         sweep.shared, primal, activity, lost | primal.assigned
@@ -140,7 +140,13 @@ def _procedures(
     sizes = in_order(read(cleared) & context.lost, sweep.primal)
     saved = stack.saved([*map(sweep.table.load, sizes)])
     forward.body = pruned([*sweeps.forward, *saved.forward], forward.assigned)
-    steps = [*saved.backward, *cleared, *sweeps.backward]
+    # Loops that run again need the arrays that are not passed.
+    arrays = in_order(context.lost - sweep.shapes.previous.keys(), sweep.primal)
+    shapes = sweep.shapes.current
+    own_arrays = [
+        Allocate(sweep.table.whole(each), shapes[each]) for each in arrays if each in shapes
+    ]
+    steps = [*saved.backward, *own_arrays, *cleared, *sweeps.backward]
     backward.body = pruned(steps, backward.assigned)
     if not shared.unfinished.pop(backward):
         _drop_unused(backward)

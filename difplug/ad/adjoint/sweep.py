@@ -86,8 +86,9 @@ class Sweep:
         self.shared = shared
         self.stack = shared.stack
         self.table = shared.stack.table
-        self.shapes = Shapes(with_breaks(steps, self.table), self.table, parameters)
-        self.primal = Liveness(in_blocks(self.shapes.steps), wanted := set(wanted)).steps
+        needed = Liveness(in_blocks(with_breaks(steps, self.table)), wanted := set(wanted)).steps
+        self.shapes = Shapes(needed, self.table, parameters)
+        self.primal = in_blocks(self.shapes.steps)
         self.liveness = ArrayLiveness(self.primal, wanted, has_effect)
         self.lanes: list[Lane] = []
         self.active: set[Variable] = set()

@@ -1,10 +1,10 @@
 """The independent variables, where a step takes them as storage and not by their values."""
 
 from difplug.ad.variables import partner
+from difplug.analysis.activity import as_load
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Table, Variable
 from difplug.ir.steps import Step, accesses, expanded, mapped, operands, walk
-from difplug.ir.types import INTEGER
 from difplug.passes.replay import runs_once
 from difplug.passes.shapes import each_element
 from difplug.problem.request import Program
@@ -13,12 +13,7 @@ from difplug.problem.request import Program
 def passed_whole(program: Program) -> list[Variable]:
     steps = (step for step in walk(program.steps) if not runs_once(step))
     wholes = (n for n in accesses([n for step in steps for n in operands(step)]) if n.op == "whole")
-    return list(dict.fromkeys(each.value for each in wholes if _holds_variables(program, each)))
-
-
-def _holds_variables(program: Program, whole: Node) -> bool:
-    anywhere = [whole.table.load(Variable("", INTEGER)) for _ in whole.value.bounds]
-    return program.position(whole.table.load(whole.value, anywhere)) is not None
+    return list(dict.fromkeys(each.value for each in wholes if program.position(as_load(each))))
 
 
 def with_copied_variables(program: Program, table: Table) -> list[Step]:

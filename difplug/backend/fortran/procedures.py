@@ -67,19 +67,17 @@ class Procedures:
             body: list[Step] = [Reserve([tape.table.whole(array)], tape.table.load(last))]
             procedure = Procedure("GROW", [array, last], body, {array})
             self._growers[key] = self._names[procedure] = self.names.fresh(procedure.name)
-            self._write(procedure, is_recursive=False, overlaps=False, grows_inline=True)
+            self._write(procedure, is_recursive=False, overlaps=False)
         return self._growers[key]
 
-    def _write(
-        self, procedure: Procedure, is_recursive: bool, overlaps: bool, grows_inline: bool = False
-    ) -> None:
+    def _write(self, procedure: Procedure, is_recursive: bool, overlaps: bool) -> None:
         declarations = Declarations(self.project, self._unit, self.names)
         listing = Listing(declarations)
         for parameter in sorted(procedure.parameters, key=lambda each: bool(each.bounds)):
             declarations.parameter(
                 parameter, _shape(parameter, listing), _attributes(parameter, procedure, overlaps)
             )
-        write_steps(procedure.body, listing, self, grows_inline)
+        write_steps(procedure.body, listing, self, procedure)
         # RECURSIVE keeps its variables on the stack, whatever the compiler is told.
         is_automatic = is_recursive or self.project.options.save_locals
         prefix = "PURE " * self._unit.is_pure + "RECURSIVE " * is_automatic

@@ -42,10 +42,14 @@ class Callees(Protocol):
 
 
 def write_steps(
-    steps: list[Step], listing: Listing, callees: Callees, grows_inline: bool = False
+    steps: list[Step], listing: Listing, callees: Callees, procedure: Procedure | None = None
 ) -> None:
-    grower = callees.grower if callees.are_possible and not grows_inline else None
+    """The code for some cards, or else the body of a procedure."""
+    is_grower = procedure and all(isinstance(step, Reserve) for step in steps)
+    grower = callees.grower if callees.are_possible and not is_grower else None
     writer = _Writer(listing, steps, callees, grower)
+    if not procedure:
+        writer.work_space.keep_heap()
     writer.write(steps)
     writer.work_space.release_all()
 
@@ -148,6 +152,9 @@ class _Writer:
     def _call(self, step: Call) -> None:
         listing, result = self.listing, step.result
         listing.credit(step.origin)
+        if step.template:
+            listing.say(step.template.format(*self.assignments.values(step.arguments)))
+            return
         name = listing.procedure(step.name, step.module, result.type if result else None)
         call = f"{name}({','.join(self.assignments.values(step.arguments))})"
         listing.say(f"{listing.printer.place(result)}={call}" if result else f"CALL {call}")

@@ -54,6 +54,17 @@ class WorkSpace:
         unrepeated = set(steps)
         self._first = {each[0] for each in found.values() if each[0] in unrepeated}
 
+    def keep_heap(self) -> None:
+        """Once glibc has freed a block this large, it keeps twice as much for the next call.
+
+        Without that it returns the pages of several arrays on each call, and faults them in again.
+        """
+        if len(self._on_heap) > 1:
+            spare = self.listing.declarations.once("SPARE", _LONG, "(:)", ALLOCATABLE)
+            status = self.listing.declarations.once("STAT", INTEGER)
+            self.listing.say(f"ALLOCATE({spare}({_TAPE_LENGTHS[1]}),STAT={status})")
+            self.listing.say(f"IF ({status}.EQ.0) DEALLOCATE({spare})")
+
     def release_all(self) -> None:
         for array in self._on_heap:
             self._release(array)
