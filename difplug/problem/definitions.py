@@ -92,7 +92,7 @@ class Catalogue:
         for term in (each for piece in card.functions.split("+") for each in piece.split("-")):
             names = re.findall(rf"{NAME}(?:%{NAME})*", term.text)
             routines = self._routines.get(card.routine, [])
-            outputs = (n for n in names for each in routines if _may_leave(writers, each, n))
+            outputs = (n for n in names for each in routines if may_leave(writers, each, n))
             found.update([n for n in names if self._carded(n, card)] or outputs)
         return found
 
@@ -145,7 +145,7 @@ class Catalogue:
         self._faults[unit].raise_errors()
 
 
-def _may_leave(writers: Writers, routine: Unit, name: str) -> bool:
+def may_leave(writers: Writers, routine: Unit, name: str) -> bool:
     """Whether the routine may assign the name, itself or through what it calls."""
     symbol = writers.symbol(routine, name.partition("%")[0])
     if name == routine.name or not symbol:

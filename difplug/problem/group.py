@@ -9,7 +9,7 @@ from difplug.frontend.cards import RequestCard
 from difplug.frontend.units import Unit
 from difplug.ir.folding import FoldingTable
 from difplug.ir.nodes import Variable
-from difplug.ir.steps import Step, accesses, operands, walk
+from difplug.ir.steps import Call, Step, accesses, operands, walk
 from difplug.lower.names.kinds import real_kinds
 from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.writers import Writers
@@ -122,6 +122,11 @@ class _Attempt:
                     known = program.functions.setdefault(result.name, function)
                     known.elements |= function.elements
                     known.by_element = "(" in result.written.text
+        calls = [step for step in walk(program.steps) if isinstance(step, Call)]
+        for variable, source in sources.stored.items() if calls else ():
+            area = model.area_of(variable)
+            if area is not None and any(c.reaches is None or area in c.reaches for c in calls):
+                program.shared.add(source)
 
     def _results(self, request: Request, part: Part) -> list[Result]:
         """The definitions that a term of a card needs."""

@@ -233,6 +233,7 @@ REFUSED = {
         routine("COMMON /B/ U,V; CFN,F; U=X(1); V=X(2); F=BOTH(U); CFNEND")
         + fixed(unit("FUNCTION BOTH(T)", "DIMENSION T(2); BOTH=T(1)*T(2) !HERE"))
     ),
+    "assigned-again-below": files(routine("CFN,F !HERE; F=X(1)*X(2); C; F=F*X(3) !HERE")),
     "assigned-again-by-a-call": files(
         routine("CFN,F; F=X(1); C; CALL ADD(X(2),F)")
         + fixed(unit("SUBROUTINE ADD(T,F)", "F=F+T !HERE"))

@@ -166,12 +166,6 @@ DEFINITIONS = {
         main_program("N=3; CDIF  A(I,J)=G(I),I=1,N,J=1,N; PRINT *,A"),
         [4, -7, 0, 0, -7, 0, 0, -7, 10],
     ),
-    "assigned-again-below": Program(
-        routine("CFN,F !EITHER; F=X(1)*X(2) !EITHER; C; F=F*X(3) !EITHER"),
-        GRADIENT,
-        [15, 10, 6],
-        may_refuse=True,
-    ),
 }
 
 

@@ -85,22 +85,19 @@ CONSTANTS = {
         [4, 5, 2],
     ),
     "computed-from-x-above": Program(
-        routine("T=X(2)**2 !HERE; CFN,F; F=T*X(1) !HERE; C"),
+        routine("T=X(2)**2; CFN,F; F=T*X(1); C"),
         main_program(f"T=9; {ASK}"),
         [9, 12, 0],
-        may_refuse=True,
     ),
     "computed-from-x-in-another-definition": Program(
-        routine("CFN,E; E=X(2)**2 !HERE; C; CFN,F; F=E*X(1) !HERE; C"),
+        routine("CFN,E; E=X(2)**2; C; CFN,F; F=E*X(1); C"),
         GRADIENT,
         [9, 12, 0],
-        may_refuse=True,
     ),
     "data-that-is-assigned-above": Program(
-        routine("DATA T/1/ !EITHER; T=4 !EITHER; CFN,F; F=T*X(1) !EITHER; C"),
+        routine("DATA T/1/; T=4; CFN,F; F=T*X(1); C"),
         GRADIENT,
         [4, 0, 0],
-        may_refuse=True,
     ),
 }
 
