@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from difplug.ad.sparse.layouts.given import InGivenPattern
 from difplug.ad.sparse.paths.interleaving import Interleaving
-from difplug.ad.sparse.paths.reshaping import Reshaped, copied, with_sizes_first
+from difplug.ad.sparse.paths.reshaping import Reshaped, with_sizes_first
 from difplug.ad.sparse.taping.sweep import Sweep, each_entry
 from difplug.ad.sparse.taping.tape import Tape
 from difplug.ad.sparse.triplets import Triplets
@@ -12,8 +12,9 @@ from difplug.analysis.liveness import Live
 from difplug.errors import DifplugError, refusal
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Block, Step, operands, read, relabelled, variables_in, walk
+from difplug.ir.steps import Block, Step, operands, read, variables_in, walk
 from difplug.passes.dead_code import pruned
+from difplug.passes.exits import copied
 from difplug.problem.request import Indices, Program, Request, Value
 from difplug.problem.sparse_forms import GivenPattern
 
@@ -37,7 +38,7 @@ def sparse_by_tape(
     if not request.is_pattern:
         if has_choices:
             triplets.close_pattern(code)
-        code.steps += _entries(program, copied(relabelled(steps)), triplets, value, True)
+        code.steps += _entries(program, copied(steps), triplets, value, True)
     triplets.store(code, value.assigned)
     return code.steps
 

@@ -6,6 +6,7 @@ from difplug.ad.outputs import Outputs, fill
 from difplug.ad.sparse.by_tape import sparse_by_tape
 from difplug.ad.sparse.slots.method import BySlots
 from difplug.ad.sparse.staging.program import Staged
+from difplug.ad.sparse.staging.returns import Bailout
 from difplug.analysis.activity import active_variables
 from difplug.errors import refusal
 from difplug.ir.builder import Builder
@@ -14,8 +15,11 @@ from difplug.ir.steps import (
     Assign,
     Block,
     Call,
+    Exit,
+    Label,
     Step,
     accesses,
+    expanded,
     read,
     targets,
     variables_in,
@@ -23,6 +27,7 @@ from difplug.ir.steps import (
 )
 from difplug.passes.blocks import in_blocks
 from difplug.passes.dead_code import pruned
+from difplug.passes.exits import copied
 from difplug.problem.request import Program, Request
 
 
@@ -54,7 +59,12 @@ def sparse_steps(program: Program, requests: Sequence[Request]) -> list[Step]:
     method = cards.by_slots()
     if method.obstacle:
         return sparse_by_tape(program, cards.steps, cards.request, cards.function)
-    return [*method.steps(), *cards.values]
+    steps, slow, done = [*method.steps(), *cards.values], Label(), Label()
+    if not any(isinstance(step, Bailout) for step in walk(steps)):
+        return steps
+    steps = expanded(steps, lambda step: [Exit(slow) if isinstance(step, Bailout) else step])
+    by_tape = sparse_by_tape(program, copied(cards.steps), cards.request, cards.function)
+    return [*steps, Exit(done), slow, *by_tape, done]
 
 
 def _foreign_step(program: Program) -> Step | None:

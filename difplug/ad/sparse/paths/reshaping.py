@@ -28,7 +28,6 @@ from difplug.ir.steps import (
     expanded,
     operands,
     read,
-    relabelled,
     targets,
     variables_in,
     walk,
@@ -38,6 +37,7 @@ from difplug.ir.steps import (
 )
 from difplug.ir.types import LOGICAL
 from difplug.passes.dead_code import pruned
+from difplug.passes.exits import copied
 from difplug.problem.request import Program
 
 # Each tail that is copied can double the program.
@@ -105,8 +105,8 @@ class Reshaped:
             before, after = steps[:place], steps[place + 1 :]
             if isinstance(step, If) and (tail := self._tail(step, after)):
                 self.is_changed = True
-                then, otherwise = [*step.then, *tail], [*step.otherwise, *relabelled(tail)]
-                forked = replace(step, then=then, otherwise=copied(otherwise))
+                then, otherwise = [*step.then, *tail], [*step.otherwise, *copied(tail)]
+                forked = replace(step, then=then, otherwise=otherwise)
                 return [*before, forked, *after[len(tail) :]]
             if isinstance(step, Do) and not self.keeps_values and self._is_undecided(step):
                 self.is_changed = True
@@ -151,7 +151,7 @@ class Reshaped:
         if contention.contested.isdisjoint(contention.exits(loop)):
             return False
         counters = (written(loop.body) & contention.live.at_loop[loop]) - contention.active
-        if _is_cycle(loop):
+        if is_endless(loop):
             return not (self._has_own_end(loop) and self._steers(counters, loop.body))
         return not (self._steers({loop.index.value, *counters}, loop.body) or self._sweeps(loop))
 
@@ -188,13 +188,13 @@ class Reshaped:
         for array in swept:
             values += self._size(array, loop)
         trips = values * 2 + 1
-        if not _is_cycle(loop) and not self.contention.is_unknown(*operands(loop)):
+        if not is_endless(loop) and not self.contention.is_unknown(*operands(loop)):
             trips = trips.apply("MIN", trip_count(loop.first, loop.last, loop.stride).to(one.type))
         index, skipped = self.table.load(Variable("TRIP", one.type)), Label()
         self.settled.add(index.value)
         lost = [Store(loop.index, self.chance.choose(loop.index.like(1), 0))]
         body = [If(self.chance, [Exit(skipped)]), Block(lost), *loop.body, skipped]
-        end = Halt("") if _is_cycle(loop) else Block(lost)
+        end = Halt("") if is_endless(loop) else Block(lost)
         return [Do(index, one, trips, one, body, origin=loop.origin), end]
 
     def _size(self, array: Variable, loop: Do) -> Node:
@@ -234,11 +234,6 @@ def with_sizes_first(steps: list[Step], code: Builder) -> list[Step]:
     return with_accesses(steps, hoisted)
 
 
-def copied(steps: list[Step]) -> list[Step]:
-    """The same steps as new objects, since analyses tell steps apart by identity."""
-    return expanded(steps, lambda step: [step if isinstance(step, Label) else replace(step)])
-
-
 def _counted(steps: list[Step], table: Table) -> list[Step]:
     """Each Loop as a DO that never reaches its end."""
     one, endless = table.integer(1), table.integer(_ENDLESS)
@@ -252,6 +247,6 @@ def _counted(steps: list[Step], table: Table) -> list[Step]:
     return expanded(steps, counted)
 
 
-def _is_cycle(loop: Do) -> bool:
+def is_endless(loop: Do) -> bool:
     """Whether only an exit ends the loop."""
     return loop.last.equals(_ENDLESS)

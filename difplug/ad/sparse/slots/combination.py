@@ -1,15 +1,10 @@
 """The part of the chain rule that runs over lists."""
 
-from collections.abc import Callable
-
-from difplug.ad.sparse.slots.lists import Lists
+from difplug.ad.sparse.slots.lists import Lists, Sink
 from difplug.ad.sparse.slots.sparsity import Assignment, Operand
 from difplug.ad.sparse.staging.partials import Partial, Partials, first_order, times
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-
-# Takes the columns and the value of an entry.
-Sink = Callable[[list[Node], Node], None]
 
 
 class Combination:

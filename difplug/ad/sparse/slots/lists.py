@@ -4,9 +4,10 @@ A list is never changed, so that lists can share their tails, and adding a term 
 that term's partials. A pair of columns stands for both of its orders.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
+from typing import NamedTuple
 
 from difplug.ad.sparse.ranges import Ranges
 from difplug.ir.builder import Builder, Vector
@@ -15,6 +16,16 @@ from difplug.ir.types import INTEGER, Type
 
 # Entries for each variable that there is space for at first. Space that stays unused costs nothing.
 _FIRST_SPACE = 8
+
+# Takes the columns and the value of an entry.
+Sink = Callable[[list[Node], Node], None]
+
+
+class Entries(NamedTuple):
+    """The first partials that have no slots. `visit` writes the code that runs through them."""
+
+    visit: Callable[[Sink], None]
+    is_empty: Node
 
 
 class Lists:
@@ -56,13 +67,25 @@ class Lists:
             yield columns, self.values[at]
             code.set(at, self.links[at].apply("ABS"))
 
+    def entries(self, code: Builder, head: Node | None) -> Entries | None:
+        if head is None:
+            return None
+
+        def visit(sink: Sink) -> None:
+            with self.each(code, head, 1) as entry:
+                sink(*entry)
+
+        return Entries(visit, head.apply("eq", 0))
+
     def merge(self, code: Builder, head: Node) -> None:
         """Replaces a list of first partials by one that has each column once."""
         with code.when(head.apply("gt", 0)):
             before, merged = code.scalar("BEFORE", self.used), code.scalar("HEAD", 0)
             with self.each(code, head, 1) as ((column,), value):
                 place = code.scalar("PLACE", self._places[column])
-                with code.when(place.apply("gt", before)) as branch:
+                is_new = place.apply("gt", before) & place.apply("le", self.used)
+                is_same = self.columns[0][place].apply("eq", column)
+                with code.when(is_new.choose(is_same, code.table.false)) as branch:
                     code.set(self.values[place], self.values[place] + value)
                 with code.into(branch.otherwise):
                     self.reserve(code, 1)

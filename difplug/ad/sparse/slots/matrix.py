@@ -110,4 +110,6 @@ class Matrix:
         state = {self.array: Sparsity(self._diagonals, frozenset([1] * self._has_lists))}
         row = self.analysis.operand(self._element(self.range.index), state)
         with code.loop(self.range.first, self.range.last, index=self.range.index):
-            self.rows.deliver(code, {}, row.partials, row.heads.get(1), assigned)
+            self.rows.deliver(
+                code, {}, row.partials, self.rows.lists.entries(code, row.heads.get(1)), assigned
+            )

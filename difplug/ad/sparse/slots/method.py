@@ -8,17 +8,18 @@ from difplug.ad.sparse.layouts.dense import Dense
 from difplug.ad.sparse.layouts.given import InGivenPattern
 from difplug.ad.sparse.layouts.listed import ByColumns, ByRows
 from difplug.ad.sparse.ranges import Ranges
-from difplug.ad.sparse.slots.lists import Lists
+from difplug.ad.sparse.slots.lists import Entries, Lists
 from difplug.ad.sparse.slots.matrix import Matrix
+from difplug.ad.sparse.slots.order import RowOrder
 from difplug.ad.sparse.slots.propagation import Outlet, Propagation
 from difplug.ad.sparse.slots.rows import Rows
 from difplug.ad.sparse.slots.shadows import Shadows
-from difplug.ad.sparse.slots.sparsity import Analysis, Assignment
+from difplug.ad.sparse.slots.sparsity import NONE, Analysis, Assignment
 from difplug.ad.sparse.slots.typical import Typical
 from difplug.ad.sparse.staging.cycles import Cycles
 from difplug.ad.sparse.staging.partials import Partials
 from difplug.ad.sparse.staging.program import Staged
-from difplug.ad.sparse.staging.stages import Stage, stages, updates
+from difplug.ad.sparse.staging.stages import stages, updates
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Allocate, Block, Do, Exit, Halt, If, Label, Step, variables_in, walk
@@ -81,10 +82,11 @@ class BySlots:
         elif self.layout.takes_any_order:
             self._streamed(row, code)
         else:
-            with code.when(self._rows_come_in_order(row, code)) as branch:
+            with code.when(self._row_order(row).test(code)) as branch:
                 self._streamed(row, code)
-            with code.into(branch.otherwise):
-                self._stored(code)
+            if not branch.condition.is_constant:
+                with code.into(branch.otherwise):
+                    self._stored(code)
         steps = [*staged.setup, *setup.steps, *code.steps]
         return (
             pruned(steps, (), lambda step: isinstance(step, Halt)) if request.is_pattern else steps
@@ -107,7 +109,8 @@ class BySlots:
         outlet: tuple[Variable, Outlet] | Matrix | None = None,
     ) -> Propagation:
         left_out = None if has_values else self.staged.following_x
-        return Propagation(self.analysis, self.lists, code, outlet, left_out)
+        watched = self.staged.root.value if self.staged.has_bailouts else None
+        return Propagation(self.analysis, self.lists, code, outlet, left_out, watched)
 
     def _hessian(self, setup: Builder, code: Builder) -> None:
         matrix = Matrix(self.analysis, self.rows)
@@ -128,7 +131,13 @@ class BySlots:
         )
         for _ in self.layout.passes(code):
             with each_row(request, code), code.when(is_asked & staged.has_entries):
-                self.rows.deliver(code, {}, row.partials, row.heads.get(1), staged.has_values)
+                self.rows.deliver(
+                    code,
+                    {},
+                    row.partials,
+                    self.lists.entries(code, row.heads.get(1)),
+                    staged.has_values,
+                )
 
     def _streamed_row(self) -> Node | None:
         """The row as a formula of the function's subscript, if it can go out once assigned."""
@@ -152,33 +161,25 @@ class BySlots:
         return row if is_inverse and not any(each.is_private for each in inputs) else None
 
     def _streamed(self, row: Node, code: Builder) -> None:
-        def deliver(_: Stage, element: Node, slots: Partials, head: Node | None) -> None:
+        def deliver(element: Node, slots: Partials, rest: Entries | None) -> None:
             indices = {self.request.rows[0].index.value: self.staged.algebra.at(row, element.args)}
             with code.when(self.ranges.has_row(indices)):
-                self.rows.deliver(code, indices, slots, head, code.table.true)
+                self.rows.deliver(code, indices, slots, rest, code.table.true)
 
         for has_values in self.layout.passes(code):
             outlet = (self.staged.root.value, deliver)
             self._propagation(code, has_values, outlet).run(self.staged.steps)
 
-    def _rows_come_in_order(self, row: Node, code: Builder) -> Node:
-        """Found by running what the subscripts need. To clear the function first is harmless."""
-        table, root = code.table, self.staged.root.value
-        trial = Builder(table)
-        last, least = trial.scalar("LAST", -(2**30)), trial.scalar("LEAST", 1)
-
-        def note(stage: Stage, element: Node, slots: Partials, head: Node | None) -> None:
-            earlier = self.analysis.before[stage].get(root)
-            if slots or head or (earlier and (earlier.keys or earlier.lists)):
-                index = self.staged.algebra.at(row, element.args)
-                trial.set(least, least.apply("MIN", index - last))
-                trial.set(last, index)
-
-        Propagation(self.analysis, self.lists, trial, (root, note), self.staged.following_x).run(
-            self.staged.steps
-        )
-        code.add(*pruned(trial.steps, [least.value], lambda step: False))
-        return least.apply("gt", 0)
+    def _row_order(self, row: Node) -> RowOrder:
+        """To clear the function first is harmless."""
+        root, algebra = self.staged.root.value, self.staged.algebra
+        rows: dict[Step, list[Node]] = {}
+        for stage, plan in self.analysis.plans.items():
+            earlier = self.analysis.before[stage].get(root, NONE)
+            for each in (each for each in plan.assignments if each.update.target.value is root):
+                if each.found or each.lists or earlier.keys or earlier.lists:
+                    rows.setdefault(stage, []).append(algebra.at(row, each.update.target.args))
+        return RowOrder(self.staged.steps, rows, algebra)
 
 
 def _unfit_ranges(request: Request) -> str | None:

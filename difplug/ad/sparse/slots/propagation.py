@@ -2,26 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 from difplug.ad.sparse.indices import is_safe
-from difplug.ad.sparse.paths.reshaping import copied
 from difplug.ad.sparse.slots.combination import Combination
-from difplug.ad.sparse.slots.lists import Lists
+from difplug.ad.sparse.slots.lists import Entries, Lists
 from difplug.ad.sparse.slots.matrix import Matrix
 from difplug.ad.sparse.slots.sparsity import NONE, Analysis, Assignment
 from difplug.ad.sparse.staging.partials import Partials
-from difplug.ad.sparse.staging.stages import Stage
+from difplug.ad.sparse.staging.returns import Bailout
+from difplug.ad.sparse.staging.stages import Stage, Update
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Allocate, Block, Do, Exit, If, Label, Step, Store, relabelled
+from difplug.ir.steps import Allocate, Assign, Block, Do, Exit, If, Label, Step, Store
+from difplug.passes.exits import copied
 
 # Takes an element of the function with its slots and its list, in place of storing them.
-Outlet = Callable[[Stage, Node, Partials, Node | None], None]
+Outlet = Callable[[Node, Partials, Entries | None], None]
 
 
 class Propagation:
-    """With `left_out`, it finds only the structure, and assigns none of those variables."""
+    """With `left_out`, it finds only the structure, and assigns none of those variables.
+
+    It bails out where an element of `watched` that has partials is overwritten.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,9 @@ class Propagation:
         code: Builder,
         outlet: tuple[Variable, Outlet] | Matrix | None = None,
         left_out: set[Variable] | None = None,
+        watched: Variable | None = None,
     ) -> None:
+        self.watched = watched
         self.analysis = analysis
         self.shadows = analysis.shadows
         self.lists = lists
@@ -51,6 +57,8 @@ class Propagation:
                 code.add(branch)
             elif isinstance(step, Do):
                 code.add(loop := replace(step, body=[]))
+                if self._starts_without_lists(step):
+                    loop.body.append(Assign(self.lists.used, self.lists.used.like(0)))
                 self._body(step, 0, step.body, loop.body)
                 self._edge(step, 1)
             elif isinstance(step, Exit):
@@ -60,12 +68,23 @@ class Propagation:
                 self._plain(step)
                 self._edge(step, 0)
 
+    def _starts_without_lists(self, loop: Do) -> bool:
+        """Whether each trip of the loop can use the space of the one before."""
+        if isinstance(self.outlet, Matrix):
+            return False
+        streamed = self.outlet[0] if self.outlet else None
+        return not any(
+            v.lists for own, v in self.analysis.after[loop].items() if own is not streamed
+        )
+
     def _plain(self, step: Step) -> None:
         if isinstance(step, Stage):
             self._stage(step)
         elif isinstance(step, Allocate):
-            is_read = step.array.value in self._read
-            self.code.add(replace(step), *self.shadows.allocations(step, clears_values=is_read))
+            array = step.array.value
+            self.code.add(replace(step))
+            if not (isinstance(self.outlet, tuple) and array is self.outlet[0]):
+                self.code.add(*self.shadows.allocations(step, clears_values=array in self._read))
         else:
             self.code.add(self._labels.setdefault(step, Label()))
 
@@ -108,7 +127,7 @@ class Propagation:
             stores += [s for s in stage.block.stores if s.target.value not in (left_out or ())]
         code.add(Block(stores, held.origins))
         if not (stage.block or (left_out is not None and stage.is_for_values)):
-            code.add(*copied(relabelled(stage.steps)))
+            code.add(*copied(stage.steps))
 
     def _merge_lists(self, stage: Stage) -> None:
         """A list that is copied more than once must not be longer than it need be."""
@@ -126,15 +145,15 @@ class Propagation:
     def _held(self, partials: Partials, stage: Stage, held: Block) -> Partials:
         """With their values in scalars, which one block computes together."""
         made = {}
-        for key, partial in partials.items():
-            value = partial.value.to(self.shadows.type)
+        for key, slope in partials.items():
+            value = slope.value.to(self.shadows.type)
             if self.left_out is not None:
                 value = value.like(0)
             elif value.args:
                 scalar = value.table.load(Variable("D", value.type))
                 held.stores.append(Store(scalar, value, origin=stage.origin))
                 value = scalar
-            made[key] = partial._replace(value=value)
+            made[key] = slope._replace(value=value)
         return made
 
     def _assign(self, stage: Stage, assignment: Assignment, held: Block) -> list[Store]:
@@ -148,9 +167,13 @@ class Propagation:
             combination.each_entry(2, lambda columns, value: outlet.add_pair(code, columns, value))
             return []
         if isinstance(outlet, tuple) and target.value is outlet[0]:
-            head = combination.new_list(1, {}) if with_lists else None
-            outlet[1](stage, target, self._held(assignment.found, stage, held), head)
+            rest = Entries(partial(combination.each_entry, 1), code.table.false)
+            outlet[1](
+                target, self._held(assignment.found, stage, held), rest if with_lists else None
+            )
             return []
+        if target.value is self.watched and target.args:
+            self._watch(stage, update)
         spilled = self._held(assignment.spilled, stage, held)
         heads = {order: combination.new_list(order, spilled) for order in sorted(assignment.lists)}
         stores = [*self._slots(stage, assignment), *self._columns(assignment)]
@@ -161,6 +184,17 @@ class Propagation:
         guard = None if update.guard.is_constant else update.guard
         return [store._replace(guard=guard) for store in stores]
 
+    def _watch(self, stage: Stage, update: Update) -> None:
+        """After a return, the pattern would have the partials that this update drops."""
+        own, target = update.partials.get((update.target,)), update.target
+        if not (own and own.present is update.guard):
+            known = self.analysis.before[stage].get(target.value, NONE)
+            marks = [self.shadows.bit(target, key)[0] for key in known.keys]
+            marks += [self.shadows.head(target, order) for order in known.lists]
+            for mark in dict.fromkeys(marks):
+                with self.code.when(update.guard), self.code.when(mark.apply("ne", 0)):
+                    self.code.add(Bailout())
+
     def _slots(self, stage: Stage, assignment: Assignment) -> Iterator[Store]:
         shadows, target, kept = self.shadows, assignment.update.target, assignment.kept
         known = self.analysis.before[stage].get(target.value, NONE) if target.args else NONE
@@ -169,15 +203,15 @@ class Propagation:
             slot = shadows.value(target, key)
             yield Store(slot, kept[key].value.to(slot.type) if key in kept else slot.like(0))
         if not target.args:
-            for key, partial in kept.items():
-                if not partial.present.is_constant:
-                    yield Store(shadows.present(target, key), partial.present)
+            for key, slope in kept.items():
+                if not slope.present.is_constant:
+                    yield Store(shadows.present(target, key), slope.present)
             return
         for mask in dict.fromkeys(shadows.bit(target, key)[0] for key in (*known.keys, *kept)):
             staying, new = 0, dict[Node, int]()
-            for key, partial in kept.items():
+            for key, slope in kept.items():
                 (word, bit), own = shadows.bit(target, key), shadows.present(target, key)
-                cases = _alternatives(partial.present) if word is mask else []
+                cases = _alternatives(slope.present) if word is mask else []
                 staying |= (own in cases) << bit
                 if others := [case for case in cases if case is not own]:
                     present = reduce(Node.__or__, others)
@@ -191,7 +225,7 @@ class Propagation:
     def _columns(self, assignment: Assignment) -> Iterator[Store]:
         code, target = self.code, assignment.update.target
         for index, key in assignment.columns.items():
-            uses = (partial.present for own, partial in assignment.found.items() if index in own)
+            uses = (slope.present for own, slope in assignment.found.items() if index in own)
             present, value = reduce(Node.__or__, uses), index
             if not (is_safe(index) or present.is_constant):
                 value = code.scalar("INDEX", 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from difplug.ad.sparse.indices import is_safe
 from difplug.ad.sparse.layouts.base import Layout, Put
 from difplug.ad.sparse.ranges import Ranges
-from difplug.ad.sparse.slots.lists import Lists
+from difplug.ad.sparse.slots.lists import Entries, Lists
 from difplug.ad.sparse.slots.typical import Typical
 from difplug.ad.sparse.staging.partials import Partials, first_order
 from difplug.ir.builder import Builder, Vector
@@ -52,7 +52,7 @@ class Rows:
         )
 
     def deliver(
-        self, code: Builder, indices: Indices, slots: Partials, head: Node | None, assigned: Node
+        self, code: Builder, indices: Indices, slots: Partials, rest: Entries | None, assigned: Node
     ) -> None:
         """For a row that the card's ranges have."""
         entries = []
@@ -65,27 +65,31 @@ class Rows:
         entries.sort(key=lambda entry: self.typical(entry.column))
         with self.layout.row(code, indices, assigned) as put:
             if self.layout.takes_any_order:
-                self._unsorted(code, indices, entries, head, put)
+                self._unsorted(code, indices, entries, rest, put)
+                return
+            if rest and rest.is_empty.equals(False):
+                self._sorted(code, indices, entries, rest, put)
                 return
             merged, is_usual = self._in_usual_order(code, entries)
-            with code.when(is_usual & head.apply("eq", 0) if head else is_usual) as branch:
+            with code.when(is_usual & rest.is_empty if rest else is_usual) as branch:
                 self._unsorted(code, indices, merged, None, put)
             if not branch.condition.is_constant:
                 with code.into(branch.otherwise):
-                    self._sorted(code, indices, entries, head, put)
+                    self._sorted(code, indices, entries, rest, put)
 
     def _unsorted(
-        self, code: Builder, indices: Indices, entries: list[_Entry], head: Node | None, put: Put
+        self, code: Builder, indices: Indices, entries: list[_Entry], rest: Entries | None, put: Put
     ) -> None:
         for column, value, present in entries:
             with code.when(present):
                 put(column, value)
-        if head:
-            with (
-                self.lists.each(code, head, 1) as ((column,), value),
-                code.when(self.ranges.has_column(indices, column)),
-            ):
-                put(column, value)
+
+        def put_asked(columns: list[Node], value: Node) -> None:
+            with code.when(self.ranges.has_column(indices, columns[0])):
+                put(columns[0], value)
+
+        if rest:
+            rest.visit(put_asked)
 
     def _in_usual_order(self, code: Builder, entries: list[_Entry]) -> tuple[list[_Entry], Node]:
         """The entries with those added that are usually one, and the test that this is right."""
@@ -113,10 +117,10 @@ class Rows:
         return merged, is_usual
 
     def _sorted(
-        self, code: Builder, indices: Indices, entries: list[_Entry], head: Node | None, put: Put
+        self, code: Builder, indices: Indices, entries: list[_Entry], rest: Entries | None, put: Put
     ) -> None:
         """A list has its latest entry first, so the buffer is filled from its end."""
-        end = self._length.apply("MAX", 0) if head else code.table.integer(len(entries))
+        end = self._length.apply("MAX", 0) if rest else code.table.integer(len(entries))
         if end not in self._buffers:
             self._buffers[end] = (
                 self.setup.vector("COLUMNS", INTEGER, end + 1),
@@ -141,15 +145,15 @@ class Rows:
                 prepend(column, value)
                 code.set(self._places[column], start)
 
-        if head:
-            self._unsorted(code, indices, [], head, merge)
-        self._unsorted(code, indices, entries[::-1], None, merge if head else prepend)
-        _sort(code, columns, values, start, end, may_be_long=bool(head))
+        if rest:
+            self._unsorted(code, indices, [], rest, merge)
+        self._unsorted(code, indices, entries[::-1], None, merge if rest else prepend)
+        _sort(code, columns, values, start, end, may_be_long=bool(rest))
         with code.loop(start, end) as place:
             is_repeated = place.apply("lt", end).choose(
                 columns[place + 1].apply("eq", columns[place]), code.table.false
             )
-            with code.when(code.table.true if head else ~is_repeated) as branch:
+            with code.when(code.table.true if rest else ~is_repeated) as branch:
                 put(columns[place], values[place])
             with code.into(branch.otherwise):
                 code.set(values[place + 1], values[place + 1] + values[place])

@@ -9,13 +9,16 @@ from dataclasses import dataclass, field, replace
 
 from difplug.ad.sparse.indices import IndexAlgebra
 from difplug.ad.sparse.paths.contention import Contention
+from difplug.ad.sparse.paths.reshaping import is_endless
 from difplug.ad.sparse.staging.partials import Partial, Partials, composed, unit
 from difplug.ad.sparse.staging.stages import Update
+from difplug.ad.sparse.staging.subscripts import short_trips, unrolled
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
     Allocate,
     Block,
+    Do,
     Exit,
     Halt,
     If,
@@ -23,6 +26,7 @@ from difplug.ir.steps import (
     Step,
     Store,
     expanded,
+    operands,
     variables_in,
     walk,
     written,
@@ -61,6 +65,8 @@ class MergedPaths:
         self.guards = Builder(self.table)
         self._notes: list[Store] = []
         self._arrivals: dict[Step, list[tuple[Node, _Path]]] = {}
+        # What the iterations around the step at hand assign.
+        self._counters: set[Variable] = set()
         self._elements: dict[Node, None] = {}
 
     def through(self, steps: list[Step]) -> tuple[list[Step], list[Update]]:
@@ -101,9 +107,18 @@ class MergedPaths:
             return None
         inside, changed = list(walk([step])), written([step])
         changed |= {each.array.value for each in inside if isinstance(each, Allocate)}
-        if not self.active.isdisjoint(changed):
-            self.obstacles.append("X decides whether or how often a loop over active values runs")
         path = replace(path, values={v: n for v, n in path.values.items() if v not in changed})
+        if not self.active.isdisjoint(changed):
+            is_plain = not any(isinstance(each, Exit) for each in inside)
+            is_plain &= changed.isdisjoint(variables_in(operands(step)))
+            if isinstance(step, Do) and is_plain and (trips := short_trips(step, self.algebra)):
+                return self._run(unrolled(step, trips, lambda block: block), path, noted)
+            tests = [
+                node for each in inside if isinstance(each, If | Do) for node in operands(each)
+            ]
+            if isinstance(step, Do) and self.contention.is_unknown(*tests):
+                return self._iteration(step, path, noted)
+            self.obstacles.append("X decides whether a loop over active values runs")
 
         def announced(each: Step) -> list[Step]:
             is_leaving = isinstance(each, Exit) and each.label not in inside
@@ -111,6 +126,59 @@ class MergedPaths:
 
         noted += expanded([step], announced)
         return path
+
+    def _iteration(self, loop: Do, path: _Path, noted: list[Step]) -> _Path | None:
+        """After any number of trips. Scalars carry the partials by what the loop starts from."""
+        true, guards = self.table.true, len(self.guards.steps)
+        outer, counters = self._arrivals, self._counters
+        self._counters = counters | written([loop])
+        head = _Path(true, path.values)
+        while True:
+            self._arrivals, body, known = {}, list[Step](), len(self._notes)
+            end = self._run(loop.body, head, body)
+            if self.obstacles or not self._carries_more(head, end.partials if end else {}):
+                break
+        if len(self.guards.steps) > guards:
+            self.obstacles.append("an iteration that X ends has a test of inputs")
+
+        def carrying(partials: dict[Node, Partials]) -> Block:
+            return Block(
+                [
+                    Store(slot.value, new.value.to(target.type) if new else target.like(0))
+                    for target, slots in head.partials.items()
+                    for key, slot in slots.items()
+                    for new in [partials.get(target, unit(target, target)).get(key)]
+                ]
+            )
+
+        def after(inner: _Path) -> _Path:
+            partials = {
+                target: composed(own, lambda load: path.partials.get(load, unit(load, load)))
+                for target, own in inner.partials.items()
+            }
+            assigned = path.assigned | dict.fromkeys(partials, path.is_possible)
+            return replace(path, partials=path.partials | partials, assigned=assigned)
+
+        flags = [note for note in self._notes[known:] if note.target.type == LOGICAL]
+        body = [Block(flags), *body, carrying(end.partials if end else {})]
+        noted += [carrying({}), replace(loop, body=body)]
+        for label, arrivals in self._arrivals.items():
+            outer.setdefault(label, []).extend((came, after(inner)) for came, inner in arrivals)
+        self._arrivals, self._counters = outer, counters
+        return None if is_endless(loop) else after(head)
+
+    def _carries_more(self, head: _Path, found: dict[Node, Partials]) -> bool:
+        """Gives the head of a loop a scalar for each partial that a trip can leave."""
+        before = {target: dict(slots) for target, slots in head.partials.items()}
+        for target, partials in found.items():
+            slots = head.partials.setdefault(target, {})
+            head.assigned[target] = self.table.true
+            for key, partial in (unit(target, target) | partials).items():
+                if key not in slots:
+                    scalar = self._note("D" + target.value.name, target).target
+                    slots[key] = Partial(scalar, self.table.true)
+                slots[key] = slots[key]._replace(is_steep=slots[key].is_steep or partial.is_steep)
+        return head.partials != before
 
     def _leaving(self, step: Exit, path: _Path) -> list[Step]:
         came = self._note("CAME", self.table.true)
@@ -160,6 +228,8 @@ class MergedPaths:
 
     def _possible(self, path: _Path, condition: Node, truth: bool) -> Node:
         test = self.contention.may_be(condition, truth)
+        if not self._counters.isdisjoint(variables_in([test])):
+            return path.is_possible
         if test.is_constant:
             return path.is_possible & test
         test = path.is_possible.choose(self._at_start(test, path), self.table.false)
@@ -177,7 +247,7 @@ class MergedPaths:
         end = self._merged(taken.target, first, second)
         if first and second and end and [first.is_possible, second.is_possible] == starts:
             end.is_possible = path.is_possible
-            if not self.contention.is_unknown(step.condition):
+            if path.is_possible not in starts and not self.contention.is_unknown(step.condition):
                 for variable in first.values.keys() & second.values.keys():
                     end.values[variable] = starts[0].choose(
                         first.values[variable], second.values[variable]

@@ -6,6 +6,7 @@ from difplug.ad.sparse.indices import IndexAlgebra
 from difplug.ad.sparse.paths.reshaping import Reshaped, with_own_names, with_sizes_first
 from difplug.ad.sparse.staging.linearization import Linearization, with_weights
 from difplug.ad.sparse.staging.partials import unit
+from difplug.ad.sparse.staging.returns import Bailout, may_lose_partials, with_bailouts
 from difplug.ad.sparse.staging.stages import Stage, Update, stages
 from difplug.ad.sparse.staging.subscripts import Tracing, with_arrays_split
 from difplug.ad.sparse.staging.sums import by_terms
@@ -47,9 +48,11 @@ class Staged:
         self.following_x: set[Variable] = set()
         # Whether a row has entries, and whether those get values.
         self.has_entries, self.has_values = function.assigned, table.true
-        contention = None
+        contention, self.has_bailouts = None, False
         if request.sparse and not isinstance(request.form, GivenPattern):
-            steps = with_sizes_first(steps, setup)
+            steps = with_own_names(with_sizes_first(steps, setup), wanted, table)
+            steps = with_bailouts(program, steps, wanted)
+            self.has_bailouts = any(isinstance(step, Bailout) for step in walk(steps))
             reshaped = Reshaped(
                 program, steps, wanted, table, frees_switches=True, keeps_values=True
             )
@@ -69,6 +72,12 @@ class Staged:
         self.steps = with_arrays_split(Tracing(linear.steps, self.algebra).steps, self.root.value)
         if contention:
             self._part_structure_from(depending(steps, contention.unknown | linear.chosen))
+        if (
+            self.has_bailouts
+            and not self.root.args
+            and may_lose_partials(self.steps, self.root.value)
+        ):
+            self.obstacle = "X decides on a return before the function is overwritten"
         if request.order == 2:
             total = table.load(Variable("TOTAL", self.root.type))
             last = Stage(updates=[Update(total, unit(self.root, total), table.true)])

@@ -4,7 +4,7 @@ Short loops are unrolled, and arrays are split along the dimensions whose subscr
 constant. Only the updates change: the model's own steps compute what they did.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -24,9 +24,9 @@ from difplug.ir.steps import (
     Store,
     expanded,
     operands,
-    relabelled,
     variables_in,
 )
+from difplug.passes.exits import copied
 
 # For each integer scalar, a formula that it equals.
 Known = dict[Variable, Node]
@@ -43,6 +43,21 @@ def moved(node: Node, moves: Mapping[Variable, Node | None]) -> Node | None:
     olds = {variable: moves[variable] for variable in variables_in([node]) if variable in moves}
     formulas = {variable: old for variable, old in olds.items() if old}
     return node.table.substitute([node], formulas)[0] if len(formulas) == len(olds) else None
+
+
+def short_trips(loop: Do, algebra: IndexAlgebra) -> int:
+    """The count of trips if it is known and small, and else 0."""
+    trips = algebra.normal(trip_count(loop.first, loop.last, loop.stride))
+    return int(trips.value) if trips.is_constant and 0 < trips.value <= _LONGEST_UNROLLED else 0
+
+
+def unrolled(loop: Do, trips: int, counting: Callable[[Block], Step]) -> list[Step]:
+    """`counting` makes a step of each block that sets the index."""
+    steps = []
+    for trip in range(trips + 1):
+        steps.append(counting(Block([Store(loop.index, loop.first + loop.stride * trip)])))
+        steps += copied(loop.body) if trip < trips else []
+    return steps
 
 
 class Tracing:
@@ -116,16 +131,10 @@ class Tracing:
     def _loop(self, loop: Do, known: Known, done: list[Step]) -> Known | None:
         index, inside = loop.index, changed([loop])
         first, last, stride = self.table.substitute(operands(loop), known)
-        trips = self.algebra.normal(trip_count(first, last, stride))
-        is_short = trips.is_constant and trips.value <= _LONGEST_UNROLLED
+        trips = short_trips(replace(loop, first=first, last=last, stride=stride), self.algebra)
         is_steady = inside.isdisjoint(variables_in([loop.first, loop.stride]))
-        is_small = is_short and trips.value * self._size(loop.body) <= _MOST_UNROLLED
-        if is_small and is_steady and any(updates(loop.body)):
-            steps: list[Step] = []
-            for trip in range(max(0, trips.value) + 1):
-                counting = Block([Store(index, loop.first + loop.stride * trip)])
-                steps.append(Stage([counting], moves={index.value: None}))
-                steps += relabelled(loop.body) if trip < trips.value else []
+        if trips and is_steady and 0 < trips * self._size(loop.body) <= _MOST_UNROLLED:
+            steps = unrolled(loop, trips, lambda block: Stage([block], moves={index.value: None}))
             return self._run(steps, known, done)
         known = {v: f for v, f in known.items() if inside.isdisjoint({v, *variables_in([f])})}
         body: list[Step] = []
@@ -133,7 +142,7 @@ class Tracing:
         if self._run(loop.body, known, body) is not None:
             body.append(Stage(moves={index.value: index - loop.stride if is_steady else None}))
         self._depth -= 1
-        done += [Stage(moves={index.value: None}), replace(loop, body=body)]
+        done += [Stage(moves={index.value: None}), replace(loop, first=first, last=last, body=body)]
         return known
 
     def _size(self, steps: list[Step]) -> int:
@@ -141,13 +150,11 @@ class Tracing:
         size = 0
         for step in steps:
             if isinstance(step, Do):
-                trips = self.algebra.normal(trip_count(*operands(step)))
-                is_short = trips.is_constant and trips.value <= _LONGEST_UNROLLED
-                size += self._size(step.body) * (max(1, trips.value) if is_short else 1)
+                size += self._size(step.body) * (short_trips(step, self.algebra) or 1)
             elif isinstance(step, If):
                 size += self._size(step.then) + self._size(step.otherwise)
             elif isinstance(step, Stage):
-                size += sum(len(update.partials) for update in step.updates)
+                size += sum(len(update.partials) or 1 for update in step.updates)
         return size
 
 
