@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import prod
 from typing import Any
 
@@ -23,6 +23,8 @@ class Argument:
     name: str
     type: Type
     bounds: Extents
+    declared: OpenBounds
+    given: Given | None = None
     value: Any = None
     places: dict[Subscripts, int] = field(default_factory=dict)
 
@@ -32,11 +34,30 @@ class Argument:
         return not self.bounds and (self.type == INTEGER or self.type.base == "LOGICAL")
 
     @property
-    def declaration(self) -> str:
+    def filled(self) -> Extents:
+        """The bounds, with the last as far as elements were given."""
+        if self.places or not self.value or not self.bounds:
+            return self.bounds
+        last = next(reversed(self.value))
+        return [*self.bounds[:-1], (self.bounds[-1][0], last[-1] if self.bounds[1:] else last)]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the declaration lets the model read past the last element that it has."""
+        return [*self.filled] != self.declared
+
+    def holding(self, given: Given | None) -> "Argument":
+        """With another value of the same shape."""
+        if given is None or given is self.given:
+            return self
+        return replace(self, given=given, value=shaped(given, self.type, self.declared))
+
+    def declaration(self, as_given: bool = False) -> str:
         if self.is_constant:
             value = self.value if self.type.is_integer else f".{self.value}."
             return f"{type_name(self.type)}, PARAMETER :: {self.name}={value}"
-        shape = ",".join(f"{low}:{high}" for low, high in self.bounds)
+        bounds = self.filled if as_given else self.bounds
+        shape = ",".join(f"{low}:{high}" for low, high in bounds)
         return f"{type_name(self.type, with_kind=True)} :: {self.name}" + (
             f"({shape})" if shape else ""
         )
@@ -76,6 +97,7 @@ class Arguments:
             if subject.symbol(name) and "%" not in name
         }
         self._place(independents)
+        self.passed = [each for each in self.by_name.values() if not each.is_constant]
 
     def _infer(self, name: str, shape: tuple[int, ...]) -> None:
         """An array declared as A(N) tells N."""
@@ -95,7 +117,7 @@ class Arguments:
         if not subject.unit.header and not subject.dimensions(name):
             declared = [(1, None)] * len(given.shape)
         value = shaped(given, type, declared)
-        return Argument(name, type, value.bounds if declared else [], value)
+        return Argument(name, type, value.bounds if declared else [], declared, given, value)
 
     def _place(self, independents: list[Independent]) -> None:
         used = 0
@@ -106,7 +128,7 @@ class Arguments:
             declared = self.subject.bounds(each.name, self.sizes)
             if each.name not in self.by_name:
                 type = self.subject.type_of(each.name, None)
-                self.by_name[each.name] = Argument(each.name, type, [])
+                self.by_name[each.name] = Argument(each.name, type, [], declared)
             argument = self.by_name[each.name]
             if not argument.type.is_real:
                 raise refusal(None, f"{each.name} is not a real variable", "leave it out of `wrt`")

@@ -2,16 +2,23 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from difplug.backend.fortran.formula import type_name
+from difplug.callables.compiled.building import Builder
+from difplug.callables.compiled.engine import Compiled
 from difplug.callables.function import Function
-from difplug.callables.routines import in_python_terms, warn
+from difplug.callables.inputs import Engine, Functions
+from difplug.callables.interpreter import Interpreted
+from difplug.callables.messages import conclude, in_python_terms
 from difplug.callables.subject import OWN, REQUEST, Subject
 from difplug.callables.values import Given, by_name
 from difplug.errors import Report, refusal
+from difplug.flags import options_from_flags
 from difplug.frontend import effects
 from difplug.frontend.given import formula_statement, source_of
 from difplug.frontend.project import Project
@@ -21,7 +28,6 @@ from difplug.frontend.text import Statement
 from difplug.options import Options
 
 Path = str | os.PathLike[str]
-Functions = Mapping[str, Callable[..., Any]]
 
 
 def from_file(
@@ -35,22 +41,28 @@ def from_file(
     rules: str | Sequence[str] = (),
     functions: Functions | None = None,
     options: Options | None = None,
+    compiled: bool = False,
+    flags: str | Sequence[str] = (),
+    libraries: Path | Iterable[Path] = (),
 ) -> Function:
-    """The function that a CFN card in the sources defines. `name` is needed if there are several.
+    """What `routine` leaves in `name`, or what a CFN card defines. A sole candidate needs no name.
 
     `wrt` and `routine` are WRT= and IN= of a card. `values` has the other inputs by name, and
     `size` the length of an array function whose declaration does not tell it. Each of `rules` is
     what follows `CRULE,` on a card, and `functions` computes those that have no source.
+
+    `flags` are gfortran's, and say how the sources are read too. With `compiled`, the code runs
+    in a shared library, which is linked with `libraries`: names, files or flags of the linker.
     """
-    listed = [sources] if isinstance(sources, str | os.PathLike) else sources
-    paths = {os.path.realpath(source): os.fspath(source) for source in listed}
-    report, options = Report(), _with_rules(options or Options(), rules)
+    paths = {os.path.realpath(source): source for source in _paths(sources)}
+    flags = _words(flags)
+    report, options = Report(), _with_rules(options_from_flags(flags, options), rules)
     files = Project.read(paths.values(), options, report).files
-    report.raise_errors()
-    warn(report)
+    conclude(report, options)
     with in_python_terms():
-        subject = Subject(files, options, name, _listed(wrt), routine)
-    return _function(subject, by_name(values or {}), functions, size)
+        subject = Subject(files, options, name, _listed(wrt), routine, size)
+    engine = _engine(subject, functions, compiled, flags, _paths(libraries))
+    return Function(subject, by_name(values or {}), engine, {})
 
 
 def from_formula(
@@ -60,6 +72,8 @@ def from_formula(
     values: Mapping[str, Any] | None = None,
     rules: str | Sequence[str] = (),
     functions: Functions | None = None,
+    compiled: bool = False,
+    libraries: Path | Iterable[Path] = (),
 ) -> Function:
     """A FORTRAN expression, or a list of them for an array function. See `from_file`.
 
@@ -75,14 +89,36 @@ def from_formula(
         file = _as_definitions(texts, given, is_array=not isinstance(formula, str))
         variables = _listed(wrt) or _default_variables(statements, given)
         subject = Subject([file], _with_rules(Options(), rules), None, variables, None)
-    return _function(subject, given, functions, None)
+    return Function(
+        subject, given, _engine(subject, functions, compiled, [], _paths(libraries)), {}
+    )
 
 
-def _function(
-    subject: Subject, values: Mapping[str, Given], functions: Functions | None, size: int | None
-) -> Function:
+def _engine(
+    subject: Subject,
+    functions: Functions | None,
+    compiled: bool,
+    flags: list[str],
+    libraries: list[str],
+) -> Engine:
     named = {name.upper(): function for name, function in (functions or {}).items()}
-    return Function(subject, values, named, size, {})
+    if compiled:
+        return partial(Compiled, Builder(subject.files, subject.options, flags, libraries), named)
+    if libraries:
+        raise refusal(None, "the interpreter cannot call `libraries`", "give compiled=True too")
+    return partial(Interpreted, named)
+
+
+def _paths(given: Path | Iterable[Path]) -> list[str]:
+    listed = [given] if isinstance(given, str | os.PathLike) else given
+    return [os.fspath(each) for each in listed]
+
+
+def _words(flags: str | Sequence[str]) -> list[str]:
+    try:
+        return shlex.split(flags) if isinstance(flags, str) else list(flags)
+    except ValueError:
+        raise refusal(None, "a quotation in `flags` is not closed", "correct it") from None
 
 
 def _listed(given: str | Sequence[str]) -> list[str]:

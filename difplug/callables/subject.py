@@ -17,7 +17,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import NAME, Span, squeezed
 from difplug.ir import views
 from difplug.ir.folding import FoldingTable
-from difplug.ir.types import DOUBLE, Type
+from difplug.ir.types import DOUBLE, INTEGER, Type
 from difplug.lower.names.kinds import real_kinds
 from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.writers import Writers
@@ -26,10 +26,13 @@ from difplug.problem.definitions import Catalogue
 from difplug.problem.results import element_of
 from difplug.problem.skeleton import Model, Skeleton
 from difplug.problem.variables import Positions, slots_of
+from difplug.skeletons.interface import Interface, routine_named
 
 # The file and the routine that are made up to hold a card. Their own names start like this too.
 REQUEST, OWN = "<request>", "DIFPLUG_"
 _REFERENCE = re.compile(rf"({NAME}(?:%{NAME})*)(\([-+\d,]+\))?")
+
+_NAME_A_ROUTINE = 'name a routine, as in routine="COST", or put CFN,F above the assignment of F'
 
 OpenBounds = list[tuple[int, int | None]]
 
@@ -51,12 +54,17 @@ class Subject:
         name: str | None,
         wrt: Sequence[str],
         routine: str | None,
+        size: int | None = None,
     ) -> None:
-        self.files, self.options = files, options
-        self.function = _reference(name or _only_function(files))
+        self.files, self.options, self._size = files, options, size
+        # For each name that has been given a value, the symbol that takes it.
+        self.settable: dict[str, Symbol] = {}
+        self._types: dict[tuple[str, Type], Type] = {}
+        routine = _call(routine) if routine else ""
+        self.function = _reference(name or _only_function(files, options, routine))
         self.wrt = [*map(_reference, wrt)]
         self.settings = f",WRT=({','.join(self.wrt)})" if wrt else ""
-        self.settings += f",IN={_reference(routine)}" if routine else ""
+        self.settings += f",IN={routine}" if routine else ""
         self.name = self.function.partition("(")[0]
         self._open([])
         if not self.unit.header:
@@ -96,7 +104,8 @@ class Subject:
 
     @property
     def position(self) -> Position | None:
-        position = self.results[0].definition.card.position
+        definition = self.results[0].definition
+        position = (definition.entry or definition.card).position
         return None if position.file == REQUEST else position
 
     @property
@@ -134,6 +143,16 @@ class Subject:
             return self.model.scope.usable_type(symbol)
         return given.implied_type if given else DOUBLE
 
+    def outline(self, given: Given) -> tuple[object, ...]:
+        """All that the code depends on of a value: sizes and switches are written into it."""
+        key = (given.name, given.implied_type)
+        if key not in self._types:
+            is_own = self.symbol(given.name)
+            self._types[key] = self.type_of(given.name, given) if is_own else DOUBLE
+        type = self._types[key]
+        is_written = not given.shape and (type == INTEGER or type.base == "LOGICAL")
+        return given.name, given.shape, type, repr(given.elements) if is_written else ""
+
     def dimensions(self, name: str) -> list[Span]:
         symbol = self.symbol(name)
         return symbol.dimensions if symbol else []
@@ -166,7 +185,22 @@ class Subject:
                 return int(bound.value)
         return None
 
-    def result_bounds(self, sizes: Mapping[str, int]) -> OpenBounds:
+    def rows(self, sizes: Mapping[str, int]) -> list[tuple[int, int]]:
+        """The ranges of the function's own subscripts."""
+        bounds = self._result_bounds(sizes)
+        if self._size is not None:
+            if len(bounds) != 1:
+                raise refusal(None, f"{self.title} is not a vector", "leave out `size`")
+            bounds = [(bounds[0][0], bounds[0][0] + self._size - 1)]
+        if any(high is None for _, high in bounds):
+            raise refusal(
+                self.position,
+                f"the size of {self.title} is not known",
+                "give what it depends on in `values`, or give `size`",
+            )
+        return [(low, high) for low, high in bounds if high is not None]
+
+    def _result_bounds(self, sizes: Mapping[str, int]) -> OpenBounds:
         """Those of the elements that have cards, or else the declared ones."""
         if "(" in self.function:
             return []
@@ -174,7 +208,7 @@ class Subject:
         if all(elements):
             return [(min(each), max(each)) for each in zip(*elements, strict=False)]
         is_bare_array = not self.unit.header and self._is_array(self.name)
-        return self.bounds(self.name, sizes) or [(1, None)] * is_bare_array
+        return self.bounds(self.results[0].variable, sizes) or [(1, None)] * is_bare_array
 
 
 def _reference(text: str) -> str:
@@ -183,13 +217,40 @@ def _reference(text: str) -> str:
     return squeezed(text)
 
 
-def _only_function(files: Sequence[SourceFile]) -> str:
-    cards = (item for file in files for item in file.items if isinstance(item, DefinitionCard))
+def _call(text: str) -> str:
+    if not isinstance(text, str) or not re.fullmatch(rf"{NAME}(\([^!;&]*\))?", squeezed(text)):
+        raise refusal(None, f"{text!r} names no routine", "give one such as COST or TP83(MODE=2)")
+    # A string keeps its blanks and its case.
+    return " ".join(text.split())
+
+
+def _only_function(files: Sequence[SourceFile], options: Options, call: str) -> str:
+    items = [item for file in files for item in file.items]
+    if call:
+        project = Project(files, options, Report())
+        name = squeezed(call).partition("(")[0]
+        own = (item for unit in project.units if unit.name == name for item in unit.body)
+        if not (items := [item for item in own if isinstance(item, DefinitionCard)]):
+            return _only_output(Interface(Writers(project), routine_named(project, name)))
+    cards = (item for item in items if isinstance(item, DefinitionCard))
     names = list(dict.fromkeys(r.text.partition("(")[0] for card in cards for r in card.results))
     if not names:
-        raise refusal(None, "the sources have no CFN card", "put CFN,F above the assignment of F")
+        raise refusal(None, "the sources have no CFN card", _NAME_A_ROUTINE)
     if len(names) > 1:
         raise refusal(
             None, f"the sources define {', '.join(names[:8])}", f'name one, as in "{names[0]}"'
         )
     return names[0]
+
+
+def _only_output(interface: Interface) -> str:
+    if name := interface.only_output():
+        return name
+    routine, names = interface.routine, interface.outputs()
+    if not names:
+        raise refusal(routine.position, f"{routine.name} leaves no real value", "name another")
+    raise refusal(
+        routine.position,
+        f"{routine.name} assigns {', '.join(names[:8])}",
+        f'name one, as in "{names[0]}"',
+    )

@@ -3,15 +3,17 @@
 import re
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from difplug.backend.python.arithmetic import single
+from difplug.callables.vectors import numpy_of
 from difplug.errors import refusal
 from difplug.frontend.text import NAME
 from difplug.ir.types import DOUBLE, INTEGER, LOGICAL, REAL, Type
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Given:
     """A scalar or an array from the caller. `elements` are in FORTRAN's storage order."""
 
@@ -22,6 +24,10 @@ class Given:
     @classmethod
     def of(cls, name: str, value: Any) -> "Given":
         """`value[i][j]` is the element of row i and column j."""
+        if isinstance(value, float):
+            return cls(name, (), (float(value),))
+        if numpy_of(value) and value.dtype.kind in "fiub":
+            return cls(name, value.shape, tuple(value.ravel("F").tolist()))
         value = value.tolist() if hasattr(value, "tolist") else value
         if isinstance(value, str) or not isinstance(value, Sized):
             return cls(name, (), (value,))
@@ -32,7 +38,7 @@ class Given:
         shape = (len(rows), *(rows[0].shape if rows else ()))
         return cls(name, shape, tuple(element for column in columns for element in column))
 
-    @property
+    @cached_property
     def implied_type(self) -> Type:
         """The type where no declaration gives one."""
         kinds = {type(element) for element in self.elements}

@@ -1,0 +1,1 @@
+"""A made-up skeleton, compiled into a shared library and called through ctypes."""
