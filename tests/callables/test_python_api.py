@@ -8,23 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.layout import fixed
 
 import difplug
 from difplug import DifplugError, from_file, from_formula
 
 ROOT = Path(__file__).parents[2]
 DOUBLE = "IMPLICIT DOUBLE PRECISION (A-H,O-Z)"
-
-
-@pytest.fixture
-def load(tmp_path):
-    def loaded(text, *arguments, suffix=".f", **keywords):
-        path = tmp_path / f"model{suffix}"
-        path.write_text(fixed(text) if suffix == ".f" else text)
-        return from_file(path, *arguments, **keywords)
-
-    return loaded
 
 
 def test_the_manual_runs(tmp_path, monkeypatch):

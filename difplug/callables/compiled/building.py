@@ -13,6 +13,7 @@ from difplug.backend.fortran.insertion import Insertions
 from difplug.callables.compiled.cache import cached
 from difplug.compilers import identify
 from difplug.compiling import (
+    LINKED,
     MOST_ERRORS,
     anchored,
     build_errors,
@@ -56,8 +57,8 @@ class Builder:
             raise refusal(None, f"compiled=True cannot pass doubles under {flag}", "leave it out")
         self._flags = [*_FLAGS, *_FORTRAN_FLAGS, *_implied(options), *anchored(flags)]
         self._libraries = library_flags(libraries)
-        for path in (each for each in self._libraries if not each.startswith("-")):
-            if not os.path.isfile(path):
+        for path in filter(LINKED.search, self._libraries):
+            if not (path.startswith("-") or os.path.isfile(path)):
                 raise refusal(None, f"there is no library {path}", "correct `libraries`")
         # Relative paths mean what they meant when the files were read.
         self._sources = [
