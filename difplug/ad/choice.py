@@ -14,7 +14,7 @@ from difplug.ir.builder import Builder
 from difplug.ir.steps import Step, procedures_in
 from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
-from difplug.passes.growth import with_room
+from difplug.passes.growth import with_reserves
 from difplug.passes.propagate import TooLargeError
 from difplug.passes.replay import recorded
 from difplug.problem.request import Program, Request
@@ -62,4 +62,4 @@ def _finished(program: Program, requests: Sequence[Request], steps: list[Step]) 
     code = Builder(requests[0].table)
     for request in requests:
         check_defined(program, request, code)
-    return with_room(pruned([*code.steps, *steps]))
+    return with_reserves(pruned([*code.steps, *steps]))

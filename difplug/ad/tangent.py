@@ -82,7 +82,7 @@ class Tangent:
 
         rows = zip(values, jacobian(values, seed), strict=True)
         flat = [row.get(lane, value.like(0)) for value, row in rows for lane in self.lanes]
-        flat, width = with_shared_reciprocals(with_shared_powers(flat)), len(self.lanes)
+        flat, width = with_shared_reciprocals(with_shared_powers(flat, values)), len(self.lanes)
         return [flat[start : start + width] for start in range(0, len(flat), width)]
 
     def procedure(self, primal: Procedure, given: tuple[Variable, ...]) -> Procedure:

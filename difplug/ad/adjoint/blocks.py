@@ -14,6 +14,9 @@ from difplug.ir.steps import Block, Store, variables_in
 # For a load of an independent variable: where its partial is added, and if it is. Else None.
 Sink = Callable[[Node], tuple[Node, Node] | None]
 
+# Every kind of real reaches this.
+_LARGE = 1e38
+
 
 @dataclass
 class Lane:
@@ -29,15 +32,20 @@ class Lane:
         return partner(access, self.adjoints)
 
 
-def adjoint_stores(block: Block, lane: Lane, hazards: Hazards) -> list[Store]:
-    """A zero factor wins over an infinite one. The stores of one statement share their test."""
+def adjoint_stores(
+    block: Block, lane: Lane, hazards: Hazards, is_ordinary: bool = False
+) -> list[Store]:
+    """A zero factor wins over an infinite one. The stores of one statement share their test.
+
+    Nothing is tested with `is_ordinary`, which is for where `ordinary` holds.
+    """
     stores = [store for store in block.stores if store.target.value in lane.adjoints]
     groups: dict[object, list[Store]] = {}
     for store in stores:
         statement = store.origin or store.target
-        groups.setdefault(statement if hazards.has_steep_partials(store) else None, []).append(
-            store
-        )
+        groups.setdefault(
+            statement if hazards.has_steep_partials(store) and not is_ordinary else None, []
+        ).append(store)
     when = evaluated_when([store.value for store in stores])
     guards: dict[Node, Node] = {}
     # What the old value of each target gets, and when.
@@ -48,7 +56,8 @@ def adjoint_stores(block: Block, lane: Lane, hazards: Hazards) -> list[Store]:
         tests = (lane.of(store.target).apply("ne", 0) for store in group)
         guard = reduce(Node.__or__, tests) if key else table.true
         guards |= {store.target: guard for store in group}
-        for load, share in _shares(group, lane, hazards).items():
+        steep = [] if is_ordinary else [*filter(hazards.has_steep_adjoint, group)]
+        for load, share in _shares(group, lane, steep).items():
             if load in own:
                 own[load].append((guard, share.to(load.type)))
                 continue
@@ -63,6 +72,15 @@ def adjoint_stores(block: Block, lane: Lane, hazards: Hazards) -> list[Store]:
         new for s in stores for new in _overwriting(s, lane, guards[s.target], own[s.target])
     ]
     return [*changes, *additions]
+
+
+def ordinary(block: Block, lane: Lane, hazards: Hazards) -> Node:
+    """Whether no adjoint is zero or infinite that must be tested for that."""
+    stores = [store for store in block.stores if store.target.value in lane.adjoints]
+    tests = [lane.of(s.target).apply("ne", 0) for s in stores if hazards.has_steep_partials(s)]
+    steep = [lane.of(store.target) for store in stores if hazards.has_steep_adjoint(store)]
+    tests += [sum(steep[1:], steep[0]).apply("ABS").apply("lt", _LARGE)] if steep else []
+    return reduce(Node.__and__, tests, block.stores[0].target.table.true)
 
 
 def _guarded(store: Store, guard: Node) -> list[Store]:
@@ -90,16 +108,16 @@ def _overwriting(
     )
 
 
-def _shares(stores: list[Store], lane: Lane, hazards: Hazards) -> dict[Node, Node]:
+def _shares(stores: list[Store], lane: Lane, steep: list[Store]) -> dict[Node, Node]:
     """In a recurrence the adjoint comes in last, so that the next trip waits little for it."""
     table = stores[0].target.table
-    apart = [s for s in stores if hazards.has_steep_adjoint(s) or _is_recurrence(s, stores)]
+    apart = [s for s in stores if s in steep or _is_recurrence(s, stores)]
     terms = (lane.of(s.target).apply("mul", s.value) for s in stores if s not in apart)
     total = reduce(lambda a, b: a.apply("add", b), terms, stores[0].value.like(0))
     plain, *gradients = local_jacobian([total, *(s.value for s in apart)], lane.is_active)
     shares = dict(plain)
     for store, gradient in zip(apart, gradients, strict=True):
-        adjoint, is_steep = lane.of(store.target), hazards.has_steep_adjoint(store)
+        adjoint, is_steep = lane.of(store.target), store in steep
         for load, slope in gradient.items():
             share = table.chain(adjoint, [slope])[0] if is_steep else adjoint * slope
             shares[load] = shares[load] + share if load in shares else share

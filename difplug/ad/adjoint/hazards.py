@@ -3,19 +3,21 @@
 from collections.abc import Iterator
 
 from difplug.ad.variables import primal_of
-from difplug.analysis.activity import as_load
+from difplug.analysis.activity import as_load, feeding
 from difplug.analysis.graphs import reachable
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import is_singular, row_of, smooth_loads, smooth_operands
-from difplug.ir.steps import Block, If, Invoke, Step, Store, procedures_in, walk
+from difplug.ir.steps import Block, If, Invoke, Step, Store, procedures_in, walk, written
 
 
 class Hazards:
-    def __init__(self, steps: list[Step]) -> None:
+    def __init__(self, steps: list[Step], functions: list[Variable]) -> None:
+        unused = written(steps) - feeding(steps, functions)
         steps = [*steps, *(step for each in procedures_in(steps) for step in each.body)]
         self._values: dict[Variable, list[Node]] = {}
         for target, value in _assignments(steps):
-            self._values.setdefault(target, []).append(value)
+            if target not in unused:
+                self._values.setdefault(target, []).append(value)
         nodes = cone((v for values in self._values.values() for v in values), smooth_operands)
         self._signed = self._maybe_negative()
         singular = [arg for n in nodes for i, arg in enumerate(n.args) if is_singular(n, i)]

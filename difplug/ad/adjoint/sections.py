@@ -59,7 +59,7 @@ class Sections:
         if load.op != "load" or len(set(indices)) < len(indices) or None in ranges:
             return False
         is_ragged = any(variables_in(operands(loops[i])) & loops.keys() for i in indices)
-        if is_ragged and len(indices) > 1:
+        if is_ragged and sum(not _is_narrow(loops[i]) for i in indices) > 1:
             return False
         own = [each for each in ranges if each]
         known = self._bounds.get(_key(load), own)
@@ -122,19 +122,28 @@ class Sections:
             )
         ]
         bounds = [
-            (code.scalar("LOW", a.to(type)), code.scalar("HIGH", b.to(type))) for a, b in bounds
+            (_held(code, "LOW", a.to(type)), _held(code, "HIGH", b.to(type))) for a, b in bounds
         ]
         code.add(stack.reserve(size_of(bounds)))
         strides = [stack.top.like(1)]
         for low, high in bounds[:-1]:
-            strides.append(code.scalar("STRIDE", strides[-1] * (high - low + 1)))
+            strides.append(_held(code, "STRIDE", strides[-1] * (high - low + 1)))
         first = _place([stack.top.like(0), *strides], [low for low, _ in bounds])
         layout = [code.scalar("BASE", stack.top - first + 1), *strides]
         with each_element(code, tuple(bounds)) as subscripts:
             (word,) = stack.words(code.table.load(array, subscripts))
             code.set(stack.at(_place(layout, subscripts)), word)
-        code.set(stack.top, stack.top + size_of(bounds))
+        code.set(stack.top, stack.top + size_of(bounds).to(type))
         return layout
+
+
+def _is_narrow(loop: Do) -> bool:
+    span = loop.last - loop.first
+    return span.is_constant and abs(span.value) <= _WIDEST_GAP
+
+
+def _held(code: Builder, name: str, value: Node) -> Node:
+    return value if value.is_constant else code.scalar(name, value)
 
 
 def _place(layout: Sequence[Node], subscripts: Sequence[Node]) -> Node:

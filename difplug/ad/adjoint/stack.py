@@ -127,7 +127,7 @@ class Stack:
         size = size_of(bounds) * width
         ahead.add(self.reserve(size))
         back.add(Allocate(self.table.whole(array), shapes.current[array]))
-        back.set(self.top, self.top - size)
+        back.set(self.top, self.top - size.to(self.top.type))
         for code in (ahead, back):
             with each_element(code, bounds) as subscripts:
                 element, start = self.table.load(array, subscripts), _offset(bounds, subscripts)
@@ -136,7 +136,7 @@ class Stack:
                     code.add(Block([*map(Store, own, self.words(element))]))
                 else:
                     code.set(element, self.value(own, array.type))
-        ahead.set(self.top, self.top + size)
+        ahead.set(self.top, self.top + size.to(self.top.type))
         return joined([Sweeps(ahead.steps, back.steps), self.saved([bounds[-1][1]] * grows)])
 
     def reserved_at_once(self, body: list[Step], trips: Node) -> tuple[list[Step], list[Step]]:

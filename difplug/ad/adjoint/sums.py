@@ -10,7 +10,7 @@ from difplug.ad.adjoint.stack import Context, Sweeps, can_keep
 from difplug.ad.adjoint.sweep import Sweep, sliced
 from difplug.ad.adjoint.trips import final_index
 from difplug.ad.variables import in_order
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, split_offset
 from difplug.ir.steps import (
     Allocate,
     Block,
@@ -54,7 +54,7 @@ class Independence:
                     [*store.target.args, *([store.value] if terms is None else terms)]
                 )
                 self.overwritten |= {store.target.value} if terms is None else set()
-        self.overwritten &= self.outliving & sweep.active
+        self.overwritten &= (self.outliving & sweep.active) - _swept_once(loop)
         # What one trip may read of another.
         self.carried = self.outliving & used
 
@@ -99,6 +99,18 @@ class Independence:
         end = Label()
         plain = replace(self.loop, body=breaking_to(end, self.loop.body))
         return Sweeps([*saved.forward, plain, end], [*saved.backward, *again.steps])
+
+
+def _swept_once(loop: Do | Loop) -> set[Variable]:
+    """The arrays of which each trip assigns elements of its own."""
+    places: dict[Variable, set[tuple[int, Node]]] = {}
+    for target in (target for step in walk(loop.body) for target in targets(step)):
+        index = loop.index if isinstance(loop, Do) and target.op == "load" else None
+        own = {
+            (k, at) for k, at in enumerate(target.args) if index and split_offset(at)[0] is index
+        }
+        places[target.value] = places.get(target.value, own) & own
+    return {array for array, common in places.items() if common}
 
 
 def _nested(body: list[Step], left: Node) -> list[Step]:

@@ -6,10 +6,10 @@ The backward part of a step may overwrite what that step, or a later one, assign
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import singledispatch
+from functools import reduce, singledispatch
 from typing import NamedTuple
 
-from difplug.ad.adjoint.blocks import Lane, Sink, adjoint_stores
+from difplug.ad.adjoint.blocks import Lane, Sink, adjoint_stores, ordinary
 from difplug.ad.adjoint.frontier import frontier, is_costly
 from difplug.ad.adjoint.hazards import Hazards
 from difplug.ad.adjoint.stack import Context, Stack, Sweeps, joined
@@ -36,6 +36,8 @@ from difplug.ir.steps import (
 from difplug.passes.blocks import in_blocks
 from difplug.passes.exits import with_breaks
 from difplug.passes.shapes import Shapes
+
+_FEW_TESTS = 3
 
 
 class AdjointProcedures(NamedTuple):
@@ -159,22 +161,35 @@ def adjoint_rule(step: Step, sweep: Sweep, context: Context) -> Sweeps:
 
 @adjoint_rule.register
 def _block(block: Block, sweep: Sweep, context: Context) -> Sweeps:
-    stores = [s for lane in sweep.lanes for s in adjoint_stores(block, lane, sweep.shared.hazards)]
-    if not stores:
+    ways, test = _ways_back(block, sweep)
+    if not ways[-1].stores:
         return Sweeps([block])
-    sweep.results.update(store.target.value for store in stores)
-    back = Block(stores)
-    roots = operands(back)
-    simpler = with_shared_powers(roots)
+    sweep.results.update(written(ways))
+    roots = [*(node for way in ways for node in operands(way)), *test]
+    simpler = with_shared_powers(roots, operands(block))
     values = frontier(simpler, operands(block), context, lambda n: n.value in sweep.results)
     kept = sweep.stack.keep([*values.values()], context.repeats)
     final = with_shared_reciprocals(replaced(simpler, dict(zip(values, kept.places, strict=True))))
-    origin = block.stores[0].origin
-    pushes = [store._replace(origin=origin) for store in kept.stores]
+    *plain, back = (mapped(way, dict(zip(roots, final, strict=True)).__getitem__) for way in ways)
+    back = If(final[-1], plain, [back]) if plain else back
+    pushes = [store._replace(origin=block.stores[0].origin) for store in kept.stores]
     return Sweeps(
-        [*kept.reserve, replace(block, stores=[*pushes, *block.stores])],
-        [*kept.pops, mapped(back, dict(zip(roots, final, strict=True)).__getitem__)],
+        [*kept.reserve, replace(block, stores=[*pushes, *block.stores])], [*kept.pops, back]
     )
+
+
+def _ways_back(block: Block, sweep: Sweep) -> tuple[list[Block], list[Node]]:
+    """The backward block. If it has many tests for zero, one with none goes before it, and there
+    is the condition under which that one serves."""
+    lanes, hazards = sweep.lanes, sweep.shared.hazards
+    careful = Block([store for lane in lanes for store in adjoint_stores(block, lane, hazards)])
+    guards = {store.guard for store in careful.stores if store.guard}
+    tests = [node for node in cone(operands(careful)) if node.op == "chain"]
+    test = reduce(Node.__and__, (ordinary(block, lane, hazards) for lane in lanes))
+    if test.is_constant or (len(tests) <= _FEW_TESTS and len(guards) <= len(lanes)):
+        return [careful], []
+    plain = [s for lane in lanes for s in adjoint_stores(block, lane, hazards, is_ordinary=True)]
+    return [Block(plain), careful], [test]
 
 
 @adjoint_rule.register

@@ -59,7 +59,9 @@ def adjoint(
     nodes = cone(node for step in walk(every) for node in (*operands(step), *targets(step)))
     stack = Stack(table, reduce(promoted, (n.type for n in nodes if n.type.is_real), DOUBLE))
     functions = [each.function.value for each in gradients]
-    sweep = Sweep(Shared(stack, Hazards(steps), checkpoints), steps, [*functions, *wanted])
+    sweep = Sweep(
+        Shared(stack, Hazards(steps, functions), checkpoints), steps, [*functions, *wanted]
+    )
     varied = active_variables(sweep.primal, gradients[0].sink)
     seeds = []
     for function, sink, _ in gradients:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from difplug.ad.adjoint.transform import Gradient, adjoint
+from difplug.ad.dense.factoring import LastBlock
 from difplug.ad.dense.in_place import stored_at_once
 from difplug.ad.dense.jobs import Direction, Job
 from difplug.ad.outputs import Outputs
@@ -12,7 +13,7 @@ from difplug.ad.tangent import Tangent
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Step, read
-from difplug.ir.types import promoted
+from difplug.ir.types import Type, promoted
 from difplug.passes.exits import copied
 from difplug.problem.request import Function, Program, Range, Value
 
@@ -31,9 +32,10 @@ def sweep(program: Program, jobs: Sequence[Job], checkpoints: int | None) -> lis
         node = value.node
         for direction, (tangent, lanes) in zip(path, levels, strict=False):
             node = tangent.of(node, lanes.index(direction)) or node.like(0)
-        return replace(value, node=node)
+        return last.value(replace(value, node=node)) if last else replace(value, node=node)
 
-    code = _Code(program, steps, jobs)
+    last = LastBlock(program, steps) if any(job.column for job in jobs) else None
+    code = _Code(program, last.steps if last else steps, jobs)
     for job in jobs:
         parts = [
             replace(p, function=f"{p.function}{k or ''}") for k, p in enumerate(job.request.parts)
@@ -43,7 +45,11 @@ def sweep(program: Program, jobs: Sequence[Job], checkpoints: int | None) -> lis
             for old, new, path in zip(job.request.parts, parts, job.directions, strict=True)
         }
         outputs = Outputs(replace(program, functions=functions), code.during)
-        code.take(job, outputs.of(replace(job.request, parts=parts)))
+        value = outputs.of(replace(job.request, parts=parts))
+        if last and job.column:
+            code.add_gradient(job, job.column, value, last.factors(value.node))
+        else:
+            code.add_value(job, value)
     return code.finished(checkpoints)
 
 
@@ -66,39 +72,56 @@ class _Code:
         self.during.steps += steps
         self.gradients: list[Gradient] = []
 
-    def take(self, job: Job, value: Value) -> None:
-        if not job.column:
-            is_shared = len(self.jobs) > 1
-            # An adjoint runs parts of the program again, with values that are not the final ones.
-            runs_once = not any(each.column for each in self.jobs)
-            if runs_once and (steps := stored_at_once(self.during.steps, job, value, is_shared)):
-                self.during.steps = steps
-                return
-            with job.request.looping(self.during, job.request.ranges, {}):
-                _store(self.during, job, value)
+    def add_value(self, job: Job, value: Value) -> None:
+        is_shared = len(self.jobs) > 1
+        # An adjoint runs parts of the program again, with values that are not the final ones.
+        runs_once = not any(each.column for each in self.jobs)
+        if runs_once and (steps := stored_at_once(self.during.steps, job, value, is_shared)):
+            self.during.steps = steps
             return
-        code, column, target = self.during, job.column, job.request.targets[0]
-        assigned = (
-            value.assigned if value.assigned.is_constant else code.scalar("HAS", value.assigned)
-        )
-        function = value.node
-        if not (assigned.equals(True) and function.op == "load" and not function.args):
-            function = code.scalar("F", function.like(0))
-            with code.when(assigned):
-                code.set(function, value.node)
-        type = promoted(target.type, function.type)
-        if job.is_alone and job.wanted.is_constant and not job.adds and type == target.type:
-            early = self.before if assigned.is_constant else code
-            with early.when(assigned), early.loop(column.first, column.last, index=column.index):
-                early.set(target, 0)
+        with job.request.looping(self.during, job.request.ranges, {}):
+            _store(self.during, job, value)
+
+    def add_gradient(
+        self, job: Job, column: Range, value: Value, factors: dict[Node, Node] | None
+    ) -> None:
+        """With `factors`, it is the sum of the gradients of those scalars, each times a weight."""
+        code, function, assigned = self.during, value.node, value.assigned
+        assigned = assigned if assigned.is_constant else code.scalar("HAS", assigned)
+        is_sure = assigned.equals(True)
+        if factors and is_sure:
+            terms = [(each, code.scalar("WEIGHT", weight)) for each, weight in factors.items()]
+        elif is_sure and function.op == "load" and not function.args:
+            terms = [(function, function.like(1))]
         else:
-            sums = self.before.array(
-                "GRAD", type, ((column.first, column.last),), code.table.constant(0, type)
+            terms = [(code.scalar("F", function.like(0)), function.like(1))]
+            with code.when(assigned):
+                code.set(terms[0][0], function)
+        target = job.request.targets[0]
+        type = promoted(target.type, function.type)
+        is_direct = job.is_alone and job.wanted.is_constant and not job.adds and type == target.type
+        total = target.like(0)
+        for number, (scalar, weight) in enumerate(terms):
+            place = self._cleared(
+                column, target if is_direct and not number else None, type, assigned
             )
-            target = code.table.load(sums, [column.index])
+            self.gradients.append(Gradient(scalar, partial(self._sink, column, place), place.value))
+            is_needed = weight.apply("ne", 0) & place.apply("ne", 0)
+            total += place if weight.equals(1) else is_needed.choose(weight * place, 0)
+        if total is not target:
             with self.after.loop(column.first, column.last, index=column.index):
-                _store(self.after, job, Value(target, assigned))
-        self.gradients.append(Gradient(function, partial(self._sink, column, target), target.value))
+                _store(self.after, job, Value(total, assigned))
+
+    def _cleared(self, column: Range, target: Node | None, type: Type, assigned: Node) -> Node:
+        """The element to add partials to: of the target if given, and else of a new array."""
+        if not target:
+            zero = column.index.table.constant(0, type)
+            sums = self.before.array("GRAD", type, ((column.first, column.last),), zero)
+            return zero.table.load(sums, [column.index])
+        code = self.before if assigned.is_constant else self.during
+        with code.when(assigned), code.loop(column.first, column.last, index=column.index):
+            code.set(target, 0)
+        return target
 
     def _sink(self, column: Range, target: Node, load: Node) -> tuple[Node, Node] | None:
         index = self.program.position(load)

@@ -16,13 +16,18 @@ _SMOOTH = {
 }
 
 
-def with_shared_powers(roots: Sequence[Node]) -> list[Node]:
-    """What a comparison or a step function reads is left alone: no rounding may change a branch."""
-    nodes = cone(roots, _operands)
+def with_shared_powers(roots: Sequence[Node], computed: Sequence[Node] = ()) -> list[Node]:
+    """What a comparison or a step function reads is left alone: no rounding may change a branch.
+
+    So are the powers under `computed`, which are at hand anyway.
+    """
+    at_hand = {n for n in cone(computed, _operands) if n.op == "pow" and _needs_library(n.args[1])}
+    nodes = cone([*roots, *at_hand], lambda node: () if node in at_hand else _operands(node))
     powers = {n.args: n for n in nodes if n.op == "pow" and n.args[1].type == DOUBLE}
     if not powers:
         return list(roots)
     above = {(base, exponent - 1): exponent for base, exponent in powers}
+    bases = {power.args[0] for power in at_hand}
     new: dict[Node, Node] = {}
 
     def constant_power(base: Node, exponent: Node) -> Node:
@@ -58,15 +63,24 @@ def with_shared_powers(roots: Sequence[Node]) -> list[Node]:
         return is_safe.choose(new[higher] / x, plain)
 
     for node in nodes:
+        if node in at_hand:
+            new[node] = node
+            continue
         args = [new.get(arg, arg) for arg in node.args] if _operands(node) else list(node.args)
         if node.op == "chain":
             args[0] = retested(args[0], new)
         if node.op == "pow" and node.args in powers:
-            is_fixed = node.args[1].is_constant
+            is_fixed = node.args[1].is_constant and not (
+                node.args[0] in bases and _needs_library(node.args[1])
+            )
             new[node] = constant_power(*node.args) if is_fixed else variable_power(node, args)
         elif tuple(args) != node.args:
             new[node] = node.table.rebuild(node, args)
     return [new.get(root, root) for root in roots]
+
+
+def _needs_library(exponent: Node) -> bool:
+    return exponent.type.is_real and not (exponent.is_constant and exponent.value % 0.5 == 0)
 
 
 def _operands(node: Node) -> Sequence[Node]:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from textwrap import wrap
 
 from difplug.backend.fortran.declarations import Declarations
@@ -95,10 +94,9 @@ class Insertions:
         """Whether threads could share a variable that the routine declares."""
         if "SAVE" in self.project.declarations(unit).blanket:
             return True
+        first = unit.header.lines[0] if unit.header else max(0, unit.first_line - 1)
         last = unit.end.lines[1] if unit.end else None
-        return any(
-            map(_PARALLEL.search, self.file.content.lines[max(0, unit.first_line - 1) : last])
-        )
+        return any(map(_PARALLEL.search, self.file.content.lines[first:last]))
 
     def _scoped(self, unit: Unit, card: Card, listing: Listing) -> list[Line]:
         """A BLOCK gives the code its own variables, or its own meaning of the routine's names."""
@@ -134,11 +132,6 @@ class Insertions:
                 return True
         return False
 
-    def _has_contains(self, unit: Unit) -> bool:
-        statements = [item for item in self.file.items if isinstance(item, Statement)]
-        ends = (a.text for a, b in pairwise(statements) if b is unit.end)
-        return bool(unit.contained) or "CONTAINS" in ends
-
     def content(self, marker: Callable[[int], str] | None = None) -> bytes:
         """`marker` gives the line that tells the compiler the number of the next one."""
         added = {line: list(lines) for line, lines in self._code.items()}
@@ -148,7 +141,7 @@ class Insertions:
             added.setdefault(top, [])[:0] = map(Line, declarations.uses)
         for holder, procedures in self._procedures.items():
             if procedures.lines and holder.end:
-                contains = [] if self._has_contains(holder) else [Line("CONTAINS")]
+                contains = [] if procedures.follow_others else [Line("CONTAINS")]
                 added.setdefault(holder.end.lines[0] - 1, []).extend([*contains, *procedures.lines])
         decoded, fixed = self.file.content, self.file.fixed
         ending = next((ending for ending in decoded.endings if ending), "\n")

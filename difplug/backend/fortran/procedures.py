@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 from difplug.analysis.graphs import components
 from difplug.backend.fortran.declarations import Declarations
@@ -36,7 +37,27 @@ class Procedures:
         self._names: dict[Procedure, str] = {}
         self._growers: dict[tuple[Type, bool], str] = {}
         self._unit = holder
-        self.are_possible = _ends_on_own_line(holder)
+
+    @cached_property
+    def _before_end(self) -> Statement | None:
+        items = self.holder.file.items
+        above = items[: items.index(end)] if (end := self.holder.end) else []
+        return next((each for each in reversed(above) if isinstance(each, Statement)), None)
+
+    @property
+    def are_possible(self) -> bool:
+        """They are if END has a line of its own."""
+        end, path = self.holder.end, self.holder.file.path
+        if not end or end.position.file != path:
+            return False
+        last = self._before_end
+        return not last or last.position.file != path or last.lines[1] < end.lines[0]
+
+    @property
+    def follow_others(self) -> bool:
+        """Whether the holder has its CONTAINS already."""
+        last = self._before_end
+        return bool(self.holder.contained or (last and last.text == "CONTAINS"))
 
     def add(self, unit: Unit, steps: list[Step]) -> None:
         """All that these steps of a routine invoke."""
@@ -92,15 +113,6 @@ class Procedures:
             *(replace(line, depth=line.depth + 1) for line in (*map(Line, head), *listing.lines)),
             Line("END SUBROUTINE"),
         ]
-
-
-def _ends_on_own_line(unit: Unit) -> bool:
-    end, items = unit.end, unit.file.items
-    if not end or end.position.file != unit.file.path:
-        return False
-    above = items[: items.index(end)]
-    last = next((each for each in reversed(above) if isinstance(each, Statement)), None)
-    return not last or last.position.file != unit.file.path or last.lines[1] < end.lines[0]
 
 
 def _invoked(steps: list[Step]) -> list[Invoke]:

@@ -27,6 +27,7 @@ from difplug.ir.steps import (
     Step,
     Store,
     Terms,
+    walk,
 )
 from difplug.ir.types import Type
 
@@ -34,7 +35,8 @@ from difplug.ir.types import Type
 class Callees(Protocol):
     """The names of the procedures that are added to the skeleton, if it can take any."""
 
-    are_possible: bool
+    @property
+    def are_possible(self) -> bool: ...
 
     def name(self, procedure: Procedure) -> str: ...
 
@@ -46,7 +48,8 @@ def write_steps(
 ) -> None:
     """The code for some cards, or else the body of a procedure."""
     is_grower = procedure and all(isinstance(step, Reserve) for step in steps)
-    grower = callees.grower if callees.are_possible and not is_grower else None
+    grows = any(isinstance(step, Reserve) for step in walk(steps)) and not is_grower
+    grower = callees.grower if grows and callees.are_possible else None
     writer = _Writer(listing, steps, callees, grower)
     if not procedure:
         writer.work_space.keep_heap()
