@@ -1,33 +1,30 @@
 """Compiling and linking in the scratch folder."""
 
 import os
-import re
 import shlex
 import shutil
-import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
 from difplug.check.harness.instrument import Instrumented
-from difplug.check.process import position_in
 from difplug.check.settings import Settings
 from difplug.compilers import identify
-from difplug.errors import Diagnostic, DifplugError, Position, refusal
-from difplug.frontend.effects import applied_names
+from difplug.compiling import (
+    LINKED,
+    MOST_ERRORS,
+    anchored,
+    build_errors,
+    flags_for,
+    in_module_order,
+    include_flags,
+    library_flags,
+    run_compiler,
+)
+from difplug.errors import DifplugError, refusal
 from difplug.frontend.project import Project
-from difplug.frontend.reader import SourceFile
 
 _OTHER_LANGUAGES = (".c", ".cc", ".cpp", ".cxx")
-_LINKED = re.compile(r"\.(o|obj|a|lib|dylib|so(\.\d+)*)$")
-_WITH_A_PATH = re.compile(r"(-I|-L|-J|-isystem|-iquote|-include|-fintrinsic-modules-path=?)(.*)")
-_ERROR = re.compile(
-    r"^(?P<file>.+?):(?P<line>\d+):(?:(?P<column>\d+)[-\d]*:)?(?:\n(?: .*)?)*?\n? ?"
-    r"(?:Fatal Error|Error|error|fatal error): (?P<message>.*)",
-    re.M,
-)
-_UNDEFINED = re.compile(r"undefined reference to .(\w+?)_?'")
-_MOST_ERRORS = 20
 _STORAGE_FLAGS = ("-frecursive", "-fopenmp", "-fmax-stack-var-size", "-fno-automatic")
 _SUPPORT = (
     "interface",
@@ -43,7 +40,7 @@ _compiled_support: dict[tuple[str, ...], dict[str, bytes]] = {}
 
 
 def is_fortran(path: str) -> bool:
-    return not (path.endswith(_OTHER_LANGUAGES) or _LINKED.search(path))
+    return not (path.endswith(_OTHER_LANGUAGES) or LINKED.search(path))
 
 
 class Build:
@@ -61,7 +58,7 @@ class Build:
             )
         self.compiler = [os.path.abspath(found), *words]
         self.kind = identify(shlex.join(self.compiler))
-        self.flags = ["-g", *_anchored(settings.flags)]
+        self.flags = ["-g", *anchored(settings.flags)]
         self.flags += ["-std=legacy", "-w", "-fdiagnostics-color=never"] if self.kind.is_gnu else []
         self._support = pool.submit(self._compile_support)
 
@@ -81,31 +78,20 @@ class Build:
         return 0, ""
 
     def _run(self, words: Sequence[str], program: Sequence[str] = ()) -> tuple[int, str]:
-        try:
-            done = subprocess.run(
-                [*(program or self.compiler), *words],
-                cwd=self.folder,
-                env={**self.settings.env, "LC_ALL": "C"},
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-            )
-        except OSError as error:
-            return 1, f"{error.filename}: {error.strerror}"
-        return done.returncode, os.fsdecode(done.stdout)
+        return run_compiler([*(program or self.compiler), *words], self.folder, self.settings.env)
 
     def program(self, sources: Instrumented) -> Path:
         project = sources.project
         self._require(project, [self._support])
         objects: list[str] = []
-        for files in _in_module_order(sources):
+        for files in in_module_order(project, sources.modules_used):
             jobs = []
             for file in files:
                 source = f"source{len(objects)}{'.f' if file.fixed else '.f90'}"
                 (self.folder / source).write_bytes(sources.content(file))
                 objects.append(f"source{len(objects)}.o")
                 words = [
-                    *self._flags_for(file, project),
+                    *flags_for(file, project, self.kind, self.flags),
                     *self._for_calls(sources),
                     "-c",
                     source,
@@ -115,7 +101,7 @@ class Build:
                 jobs.append(self.pool.submit(self._run, words))
             self._require(project, jobs)
         objects += ["support.o", *self._others(project)]
-        libraries = [*map(_library, _anchored(self.settings.libraries))]
+        libraries = library_flags(self.settings.libraries)
         words = [*self.flags, *objects, *libraries]
         self._require(project, [self.pool.submit(self._run, [*words, "-o", "program"])])
         return self.folder / "program"
@@ -130,93 +116,20 @@ class Build:
     def _others(self, project: Project) -> list[str]:
         """The objects of the C files, and the objects and libraries among the sources."""
         paths = [os.path.abspath(path) for path in self.settings.sources if not is_fortran(path)]
-        flags = [*self.flags, *_anchored(project.options.cpp_flags), *self._includes(project)]
+        flags = [*self.flags, *anchored(project.options.cpp_flags), *include_flags(project)]
         flags = flags if self.kind.is_gnu else [f for f in flags if not f.startswith("-f")]
         jobs = []
         for place, path in enumerate(paths):
             if path.endswith(_OTHER_LANGUAGES):
                 paths[place] = f"other{place}.o"
-                words = [*flags, *_anchored(self.settings.c_flags), "-c", path, "-o", paths[place]]
+                words = [*flags, *anchored(self.settings.c_flags), "-c", path, "-o", paths[place]]
                 # flang compiles no C.
                 jobs.append(self.pool.submit(self._run, words, ["cc"] * self.kind.is_flang))
         self._require(project, jobs)
         return paths
 
-    @staticmethod
-    def _includes(project: Project) -> list[str]:
-        return [f"-I{os.path.abspath(folder)}" for folder in (*project.options.include_dirs, ".")]
-
-    def _flags_for(self, file: SourceFile, project: Project) -> list[str]:
-        flags = [f"-I{os.path.dirname(os.path.abspath(file.path))}", *self.flags]
-        options = project.options
-        flags += [*self._includes(project), *_anchored(options.cpp_flags), *options.kind_flags]
-        if self.kind.is_gnu or self.kind.is_flang:
-            flags += ["-cpp" if file.is_expanded else "-nocpp"]
-            flags += [f"-ffixed-line-length-{options.line_length or 'none'}"] if file.fixed else []
-            flags += ["-ffixed-form" if file.fixed else "-ffree-form"]
-        if self.kind.is_gnu:
-            flags += [f"-fd-lines-as-{options.d_lines}"] if options.d_lines and file.fixed else []
-            flags += [f"-ffree-line-length-{file.last_column or 'none'}"] * (not file.fixed)
-        return flags
-
     def _require(self, project: Project, jobs: Sequence[Future[tuple[int, str]]]) -> None:
         failures = [output for status, output in (job.result() for job in jobs) if status]
         if failures:
-            errors = [error for output in failures for error in _errors(project, output)]
-            raise DifplugError(errors[:_MOST_ERRORS])
-
-
-def _errors(project: Project, output: str) -> list[Diagnostic]:
-    errors = []
-    for found in _ERROR.finditer(output):
-        place = found["file"], int(found["line"]), int(found["column"] or 0)
-        position = position_in(project, *place) or Position(*place)
-        message = re.sub(r" at \(1\)", "", found["message"])
-        errors.append(Diagnostic(position, f"the compiler says: {message}"))
-    for name in dict.fromkeys(map(str.upper, _UNDEFINED.findall(output))):
-        statements = (statement for unit in project.units for statement in unit.statements)
-        uses = (each.position for each in statements if name in applied_names(each.span))
-        errors.append(
-            Diagnostic(
-                next(uses, None),
-                f"the linker cannot find {name}",
-                "add its source to the files, or its library with -l",
-            )
-        )
-    shown = "".join(f"\n  | {line}" for line in output.splitlines()[-_MOST_ERRORS:])
-    return errors or [Diagnostic(None, f"the program does not build{shown}")]
-
-
-def _anchored(words: Sequence[str]) -> Iterator[str]:
-    """The user's flags, for a compiler that runs in another folder and writes only there."""
-    remaining = iter(words)
-    for word in remaining:
-        if found := _WITH_A_PATH.fullmatch(word):
-            path = os.path.abspath(found[2] or next(remaining, "."))
-            yield from [found[1].replace("-J", "-I").rstrip("="), path]
-        elif _LINKED.search(word) and not word.startswith("-"):
-            yield os.path.abspath(word)
-        else:
-            yield word
-
-
-def _library(word: str) -> str:
-    return word if word.startswith("-") or os.path.isabs(word) else f"-l{word}"
-
-
-def _in_module_order(sources: Instrumented) -> Iterator[list[SourceFile]]:
-    """Groups of files that need only earlier groups' modules. Bare definitions are left out."""
-    project = sources.project
-    needs: dict[SourceFile, set[SourceFile]] = {}
-    for unit in project.units:
-        if unit.header or unit.end:
-            inside = (unit, *unit.interfaces.values())
-            names = [use.module for each in inside for use in project.declarations(each).uses]
-            names += re.findall(r"^SUBMODULE\((\w+)", unit.header.text if unit.header else "")
-            names += sources.modules_used(unit.file) if unit.file not in needs else ()
-            homes = {project.modules[name].file for name in names if name in project.modules}
-            needs.setdefault(unit.file, set()).update(homes - {unit.file})
-    while needs:
-        ready = [file for file, homes in needs.items() if homes.isdisjoint(needs)] or list(needs)
-        yield ready
-        needs = {file: homes for file, homes in needs.items() if file not in ready}
+            errors = [error for output in failures for error in build_errors(project, output)]
+            raise DifplugError(errors[:MOST_ERRORS])

@@ -13,7 +13,8 @@ from typing import IO, TextIO
 
 from difplug.check.progress import Progress
 from difplug.check.settings import Settings
-from difplug.errors import Diagnostic, Position, refusal
+from difplug.compiling import position_in
+from difplug.errors import Diagnostic, refusal
 from difplug.frontend.project import Project
 
 _KEPT_BYTES = 8000
@@ -25,16 +26,6 @@ _PLACE = re.compile(
     re.M,
 )
 _NOISE = re.compile(r"#\d+ |\tat |Backtrace for|Error termination|Program received|At line \d")
-
-
-def position_in(project: Project, path: str, line: int, column: int = 0) -> Position | None:
-    """A place that the compiler or the program names, if it is in one of the sources."""
-    for file in project.files:
-        is_named = path == file.path or path.endswith(os.sep + file.path)
-        if is_named and 0 < line <= len(lines := file.content.lines):
-            text = lines[line - 1]
-            return Position(file.path, line, column or len(text) - len(text.lstrip()) + 1, text)
-    return None
 
 
 def run_program(

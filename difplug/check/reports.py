@@ -68,7 +68,6 @@ def _finding(finding: Finding) -> dict[str, Any]:
         "point": {name: _number(value) for name, value in finding.point.items()},
         "failures": finding.failures,
         "cause": finding.cause,
-        "repair": finding.repair,
         "second_opinion": finding.second_opinion,
         "formula": finding.formula,
         "assigned_at": [*map(_place, finding.assigned_at)],

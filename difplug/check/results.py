@@ -25,8 +25,6 @@ class Finding:
     assigned_at: tuple[Position, ...]
     # What differences of the compiled routine say, where they were taken.
     second_opinion: str | None = None
-    # A change to one statement that makes the entry agree.
-    repair: str | None = None
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,6 @@ class CardResult:
             ("opinion", finding.second_opinion),
             ("at", shown_point(finding.point)),
             ("cause", finding.cause),
-            ("repair", finding.repair),
             ("formula", finding.formula),
             *(
                 ("assigned", f"{at}: {''.join(at.excerpt()[:1]).strip()}")

@@ -127,7 +127,7 @@ def _prepared(
         sources.blank_targets()
     sources.add_probes()
     if has_extras:
-        sources.add_trace()
+        sources.tracer.trace(sources.probes)
     if is_driven:
         return sources, add_driver(sources, given.driver or Driver(), folder)
     return sources, [Run("", folder, sources.probes)] if sources.probes else []

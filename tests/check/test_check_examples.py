@@ -6,20 +6,16 @@ import shutil
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
 
 import pytest
 from support.checking import outcome
 from support.command import write
+from support.slips import EXAMPLES, NUMBER, STARTS, mutants
 
-EXAMPLES = Path(__file__).parents[2] / "fortran_examples"
 ALL = sorted(path.parent.name for path in EXAMPLES.glob("*/check.f*"))
 # One of each kind: expanded, nested, loops, branches and sines, iterations.
 KINDS = ["hs84", "colville4_nested", "colville1_loop", "colville6", "colville8"]
-MUTATED = ["colville1", "colville3", "colville4", "colville6", "colville8", "hs84"]
-MUTANTS_OF_A_KIND = 8
 LONG_LINES = "-ffixed-line-length-none"
-NUMBER = r"(?<![\w.])\d+\.?\d*D-?\d+"
 
 
 def files_of(name, points):
@@ -121,29 +117,6 @@ def test_a_slip_fails_the_demo(tmp_path, file, old, new, said):
     assert done.returncode and said in done.stderr
 
 
-def mutants(hand, n, generator):
-    """Copies of the file, each with one slip in the right side of an assignment."""
-    slips = {
-        "sign": (r"(?<= )[-+](?= )|(?<== )(?=\w)", lambda text: "+" if text == "-" else "-"),
-        "factor": (NUMBER, lambda text: f"({generator.choice(['2', '.5D0', '10'])}*{text})"),
-        "exponent": (r"X\(\w\)(\*\*\d)?", lambda text: f"{text[:4]}**{int(text[6:] or 1) + 1}"),
-        "index": (r"(?<=X\()\d", lambda text: str(int(text) % n + 1)),
-        "dropped term": (
-            r" [-+] [\w.]+(\([\w,]+\))?(\*+[\w.]+(\([\w,]+\))?)*(?![\w.*(/])",
-            lambda _: "",
-        ),
-        "last digits": (
-            NUMBER,
-            lambda text: f"{float(text.replace('D', 'E')) * (1 + 1e-7):.15E}".replace("E", "D"),
-        ),
-    }
-    sides = [side.span(1) for side in re.finditer(r"^ {6,}\w+(?:\([\w,]+\))? (= .*)", hand, re.M)]
-    for kind, (pattern, change) in slips.items():
-        places = [found for side in sides for found in re.compile(pattern).finditer(hand, *side)]
-        for found in generator.sample(places, min(MUTANTS_OF_A_KIND, len(places))):
-            yield kind, hand[: found.start()] + change(found[0]) + hand[found.end() :]
-
-
 def planted(folder, name):
     """For each slip: its kind, the entries that it changes beyond rounding, and those reported.
 
@@ -153,7 +126,7 @@ def planted(folder, name):
     files = files_of(name, 20)
     n, m = sizes(files)
     slips = list(mutants(files["hand.f"], n, random.Random(name)))
-    for k, (_, text) in enumerate(slips, 1):
+    for k, (_, text, _) in enumerate(slips, 1):
         files["hand.f"] += re.sub(rf"{name.upper()}_HAND", f"SLIP{k}", text)
     calls = [
         f"if (k == {k}) call each({prefix}_der, {prefix}_lag)"
@@ -197,13 +170,13 @@ end
     much, any = ({f"A({i},{j},{k})" for i, j, k, flag in half if flag == "T"} for half in halves)
     reported = {finding.entry for finding in result.findings}
     assert reported <= any
-    for k, (kind, _) in enumerate(slips, 1):
+    for k, (kind, *_) in enumerate(slips, 1):
         yield kind, *({e for e in entries if e.endswith(f",{k})")} for entries in (much, reported))
 
 
 def test_planted_slips_are_caught_at_the_right_entries(tmp_path):
     caught, idle = Counter(), 0
-    for name in MUTATED:
+    for name in STARTS:
         for kind, changed, reported in planted(tmp_path / name, name):
             assert changed <= reported, (name, kind)
             caught[kind] += bool(changed)

@@ -60,10 +60,10 @@ end
     assert checked(tmp_path, source, flags="-finit-real=zero").status == 0
 
 
-def test_no_line_is_named_if_several_branches_store_the_entry(tmp_path):
+def test_of_several_branches_the_one_that_ran_is_named(tmp_path):
     hand = "j = 1\nif (ip > 5) then\nd(1) = 2*x(1)\nelse\nd(j) = x(1)\nend if"
     (finding,) = checked(tmp_path, program("f = x(1)**2", hand, CARD)).findings
-    assert finding.assigned_at == ()
+    assert [at.line for at in finding.assigned_at] == [11]
 
 
 @pytest.mark.parametrize("main", ["", "real(8) x(1), a(9)\nx = 1\ncall fcn(3, x, a, 2)\nend\n"])

@@ -13,6 +13,7 @@ from difplug.check.harness.storage import (
     shared_variable,
     written_bounds,
 )
+from difplug.check.harness.unknowns import last_columns
 from difplug.check.settings import Driver, Given
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
@@ -36,6 +37,7 @@ class Arguments:
         self.routine = routine = section.routine
         self.unit = routine.main or routine
         self.probes = section.probes
+        self._lasts = [last for probe in self.probes for last in last_columns(probe.request)]
         self.targets = sources.holders.of_targets(self.probes)
         self.code = Builder(FoldingTable())
         self.skeleton = Skeleton(sources.writers, self.code.table, self.unit)
@@ -130,12 +132,12 @@ class Arguments:
             yield sum(prod(shape or ()) for shape in shapes)
         if count := next((self.constants(s)[0] for s in self.given if s.name == "N"), None):
             yield int(count)
-        ends = [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
+        ends = self._lasts
         if ends and all(end.is_constant for end in ends):
             yield int(max(end.value for end in ends))
 
     def _warn_of_short_points(self) -> None:
-        ends = [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
+        ends = self._lasts
         asked = max((int(end.value) for end in ends if end.is_constant), default=0)
         if self.variables and len(self.variables) < asked:
             self.sources.project.report.warn(
@@ -150,7 +152,7 @@ class Arguments:
             return
         ((symbol, _),) = self.slots
         ends = [high for _, high in self._declared(symbol) if high and high.op == "load"]
-        ends += [p.request.hull(c)[1] for p in self.probes for c in p.request.columns]
+        ends += self._lasts
         name = next((end.value.name for end in ends if end.op == "load"), "N")
         if (
             name in self.routine.arguments

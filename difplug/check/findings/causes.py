@@ -122,7 +122,7 @@ class Symptoms:
                     for each, x in zip(self.seen, values, strict=True)
                 ):
                     name = self.probe.unknowns[place[0]].name(place[1])
-                    return f"a wrong exponent: it is the exact value {word} {name}"
+                    return f"a wrong exponent or factor: it is the exact value {word} {name}"
         return None
 
 

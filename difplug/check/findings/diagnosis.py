@@ -6,10 +6,11 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from difplug.check.findings.causes import Symptoms, entry_name
 from difplug.check.findings.culprits import Culprits
+from difplug.check.findings.slips import CardSlips, Slips
 from difplug.check.harness.hand import LACKING
 from difplug.check.harness.instrument import Instrumented
 from difplug.check.harness.probe import Differences, Probe
@@ -34,6 +35,7 @@ class Diagnosis:
         self, sources: Instrumented, logs: dict[int, CardLog], failures: dict[Probe, Diagnostic]
     ) -> None:
         self._sources, self._logs, self._failures = sources, logs, failures
+        self._slips = Slips(sources.tracer.records, logs.values())
         self._probes = {probe.card: probe for probe in sources.probes}
 
     def of(self, card: RequestCard) -> CardResult:
@@ -78,13 +80,15 @@ class Diagnosis:
         if not failing:
             return []
         failing = dict(sorted(failing.items()))
-        culprits = Culprits(self._sources.writers, probe.unit, probe.card)
+        culprits = cache(partial(Culprits, self._sources.writers, probe.unit, probe.card))
+        slips = CardSlips(self._slips, probe, failing, partial(_point, probe))
         first = [key for key in failing if key[:1] != (LACKING,)][:_MOST_DIAGNOSED]
         symptoms = {key: Symptoms(probe, key, failing[key]) for key in first}
         is_transposed = len(symptoms) > 1 and all(each.transposed for each in symptoms.values())
         findings = []
         for key, samples in failing.items():
-            sample = max(samples, key=lambda sample: _plainness(sample, key))
+            traced = [each for each in samples if each.traced]
+            sample = max(traced or samples, key=lambda sample: _plainness(sample, key))
             entry, subscripts = sample.entries[key], key[: probe.rank]
             finding = Finding(
                 entry=entry_name(probe, key),
@@ -99,11 +103,12 @@ class Diagnosis:
                 second_opinion=_opinion(probe, [each.entries[key] for each in samples]),
             )
             if key in symptoms:
+                causes = symptoms[key].cause(is_transposed), slips.cause(key)
                 finding = replace(
                     finding,
-                    cause=symptoms[key].cause(is_transposed),
+                    cause="; ".join(filter(None, causes)) or None,
                     formula=probe.formulas.of(subscripts),
-                    assigned_at=culprits.of(subscripts),
+                    assigned_at=self._slips.assignments(sample, key) or culprits().of(subscripts),
                 )
             findings.append(finding)
         return findings
@@ -229,6 +234,8 @@ def _meaning(probe: Probe, key: Key) -> str:
     )
     function = f"({function})" if request.is_sum else function
     variables = "".join(f"d{_variable(probe, values[index])}" for index in request.variables)
+    name = probe.unknowns[0].slot.symbol.name if len(probe.unknowns) == 1 else "X"
+    variables += "".join(f"d{name}({each.index.value.name})" for each in request.directions)
     return (
         f"d{request.order if request.order > 1 else ''}{function}/{variables}"
         if variables

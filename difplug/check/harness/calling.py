@@ -68,6 +68,8 @@ class Calling:
         host = routine.host
         if routine.kind not in ("SUBROUTINE", "FUNCTION") or (host and host.kind != "MODULE"):
             raise self._refusal("it is no external or module routine")
+        if request.directions:
+            raise self._refusal("the card asks for a product")
         if skeleton.unit.is_pure:
             raise self._refusal(f"{skeleton.unit.name} is pure")
         if host and host is not site.host and not skeleton.project.is_public(host, routine.name):

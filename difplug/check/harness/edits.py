@@ -9,7 +9,7 @@ from functools import cached_property
 from difplug.backend.fortran.declarations import Declarations
 from difplug.backend.fortran.insertion import Insertions
 from difplug.backend.fortran.lines import Line
-from difplug.backend.fortran.names import Names
+from difplug.frontend.cards import Card
 from difplug.frontend.effects import DO_HEAD
 from difplug.frontend.preprocess import shielded
 from difplug.frontend.project import Project
@@ -36,8 +36,7 @@ class Edits(Insertions):
 
     def declarations(self, unit: Unit) -> Declarations:
         if unit not in self._declarations:
-            names = Names(self._in_use, self.file)
-            self._declarations[unit] = Declarations(self.project, unit, names)
+            self.add(unit, Card("CHK", self._statements[0]), [])
         return self._declarations[unit]
 
     def modules_used(self) -> set[str]:

@@ -23,6 +23,7 @@ from difplug.ir.steps import (
     operands,
     relabelled,
     targets,
+    variables_in,
     walk,
 )
 from difplug.ir.types import DOUBLE, INTEGER, Type, promoted
@@ -101,9 +102,15 @@ class Exact:
         type = promoted(self.hand.type, DOUBLE)
         bounds = self._reach(indices, rows)
         self.function = _element(code, "VALUE", type, bounds, indices, unset.to(type))
-        code.steps += self._steps(
-            replace(request, targets=[self.function], ranges=rows, variables=[], sparse=False)
-        )
+        along = {each.index.value for each in (*request.directions, *request.vectors)}
+        parts = [
+            replace(part, weight=code.table.integer(1))
+            if part.weight and not along.isdisjoint(variables_in([part.weight]))
+            else part
+            for part in request.parts
+        ]
+        plain = replace(request, parts=parts, variables=[], directions=[], vectors=[], sparse=False)
+        code.steps += self._steps(replace(plain, targets=[self.function], ranges=rows))
 
     def _reach(self, subscripts: Sequence[Node], ranges: Sequence[Range]) -> Bounds:
         """The least and greatest value of each subscript."""

@@ -13,6 +13,7 @@ from difplug.check.harness.edits import Edits
 from difplug.check.harness.exact import Exact
 from difplug.check.harness.probe import Differences, Probe, Site
 from difplug.check.harness.returns import Passage, entry_line, routine_at
+from difplug.check.harness.tracing import Tracer
 from difplug.errors import Diagnostic, DifplugError, Position, refusal
 from difplug.frontend.cards import DefinitionCard, RequestCard
 from difplug.frontend.effects import applied_names
@@ -46,6 +47,7 @@ class Instrumented:
         self.writers = self._generator.writers
         self.holders = Holders(self.writers)
         self._edits: dict[SourceFile, Edits] = {}
+        self.tracer = Tracer(self.holders, self.edits)
         self._passages: dict[Unit, Passage] = {}
         self.probes: list[Probe] = []
         for site in sites:
@@ -237,13 +239,11 @@ class Instrumented:
         if is_given and may_change:
             self.edits(unit.file).add(unit, probe.card, steps, line)
 
-    def add_trace(self) -> None:
-        pass
-
     @property
     def has_extras(self) -> bool:
         """Whether the code holds more than the check needs."""
-        return any(probe.differences is Differences.ON_DEMAND for probe in self.probes)
+        is_consulting = any(probe.differences is Differences.ON_DEMAND for probe in self.probes)
+        return is_consulting or bool(self.tracer.records)
 
     def modules_used(self, file: SourceFile) -> set[str]:
         return self.edits(file).modules_used() if file in self._edits else set()

@@ -3,12 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
 
 from difplug.backend.fortran.lines import Line
 from difplug.check.harness import runtime
 from difplug.check.harness.edits import Edits, spelt
-from difplug.errors import refusal
+from difplug.errors import nearest, refusal
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.project import Project
 from difplug.frontend.text import Statement
@@ -27,8 +26,7 @@ def routine_at(project: Project, card: RequestCard) -> Unit:
         places = " and ".join(str(unit.position) for unit in named[:8])
         raise refusal(card.position, f"{card.at} is at {places}", "give only one of those files")
     if not named:
-        near = get_close_matches(card.at, [unit.name for unit in routines])
-        advice = f"did you mean {' or '.join(near)}?" if near else "give its file too"
+        advice = nearest(card.at, (unit.name for unit in routines), "give its file too")
         raise refusal(card.position, f"AT={card.at} names no routine of the sources", advice)
     return named[0]
 

@@ -9,6 +9,7 @@ from math import prod
 from difplug.ir import views
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import variables_in
 from difplug.problem.request import Request
 from difplug.problem.variables import Positions, Slot
 
@@ -38,6 +39,13 @@ def unknowns_in(positions: Positions) -> list[Unknown]:
             (each.slot.first and each.slot.first.is_constant and each.slot.first.value) or 0
         ),
     )
+
+
+def last_columns(request: Request) -> list[Node]:
+    """The greatest value of each index that numbers the variables."""
+    own = {each.index.value for each in (*request.ranges, *request.directions)}
+    lasts = [each.last for each in request.directions if own.isdisjoint(variables_in([each.last]))]
+    return [*(request.hull(each)[1] for each in request.columns), *lasts]
 
 
 class Elements:
@@ -86,13 +94,13 @@ class Elements:
         limits = []
         if None not in extents and not array.bounds[-1][1].equals(1):  # type: ignore[union-attr]
             limits.append(prod(filter(None, extents), start=table.integer(1)))
-        columns = request.columns
+        columns = last_columns(request)
         if sizes := self._actual_sizes(array):
             limits.append(table.integer(max(sizes) if columns else min(sizes)))
         loads = [load for load in self._loads if load.value is array]
         offsets = [views.offset_of(table, array.bounds, load.args) for load in loads]
         ends = [offset + 1 for offset in offsets if offset.is_constant]
         if columns or len(ends) == len(offsets) or not limits:
-            ends += [request.hull(each)[1] - first + 1 for each in columns]
+            ends += [last - first + 1 for last in columns]
             limits.append(reduce(lambda a, b: a.apply("MAX", b), ends, table.integer(1)))
         return reduce(lambda a, b: a.apply("MIN", b), limits)
