@@ -1,7 +1,7 @@
 ! Evaluates the user's compiled routine without a trace in the program.
 !
-! A pass forks a keeper, which holds the state at its start. For each evaluation the keeper forks
-! a worker, which goes back to the card's code, moves the variables, calls the routine and ends.
+! A pass forks a keeper, which holds the state at that moment. The keeper forks a worker, which goes
+! back to the card's code, moves the variables and calls the routine, until it is told to retire.
 ! So the routine may change what it likes, print, stop or crash.
 module difplug_copies
   use difplug_passes
@@ -9,15 +9,20 @@ module difplug_copies
   private
   public :: keep_state, release_state, evaluate
 
-  integer, parameter :: highest_order = 3, highest_descriptor = 127, read_write = 2
+  integer, parameter :: highest_descriptor = 127, read_write = 2
   ! A worker that the user did not ask for gets this long.
   integer, parameter :: patience_seconds = 20
 
-  ! In a worker: the number of moves, then the index and the length of each.
-  real(dp) :: request(1 + 2*highest_order)
-  real(dp), allocatable :: reply(:)
-  integer :: replied
-  integer(c_int) :: reply_pipe(2)
+  ! How a worker ends, unless the routine ends it.
+  integer(c_int), parameter :: retired = 113, released = 114
+
+  ! In a worker: whether to retire after this, then the index and the length of each move.
+  real(dp), allocatable :: request(:)
+  ! The routine may overwrite the variables, so the first evaluation notes them.
+  real(dp), allocatable :: originals(:), reply(:)
+  integer :: moved, replied
+  integer(c_int) :: asks, answers
+  logical :: is_first, is_hurried
 
   interface
     integer(c_int) function fork() bind(c)
@@ -77,19 +82,22 @@ contains
   ! Returns in the program, and again in each worker.
   subroutine keep_state(p)
     type(pass), intent(inout) :: p
-    integer(c_int) :: asks(2), answers(2)
-    if (pipe(asks) /= 0) return
-    if (pipe(answers) /= 0) return
+    integer(c_int) :: down(2), up(2)
+    if (pipe(down) /= 0) return
+    if (pipe(up) /= 0) return
     p%keeper = fork()
     if (p%keeper == 0) then
-      call close_file(asks(2))
-      call serve(asks(1), answers(2), p%differences == on_demand)
+      call close_file(down(2))
+      asks = down(1)
+      answers = up(2)
+      is_hurried = p%differences == on_demand
+      call serve()
       return
     end if
-    call close_file(asks(1))
-    call close_file(answers(2))
-    p%asks = asks(2)
-    p%answers = answers(1)
+    call close_file(down(1))
+    call close_file(up(2))
+    p%asks = down(2)
+    p%answers = up(1)
   end subroutine
 
   subroutine release_state(p)
@@ -103,22 +111,24 @@ contains
     p%keeper = 0
   end subroutine
 
-  ! Pairs of numbers: each row and its value. With no moves, each index and its variable come
-  ! first, and their number last. Nothing if the routine does not return.
-  function evaluate(p, indices, lengths) result(numbers)
+  ! Pairs of numbers: each index and its variable, then each row and its value. The number of
+  ! variables comes last; they are given only if none is moved. Nothing if the routine does not
+  ! return. With `is_last`, the next evaluation starts from the keeper's state again.
+  function evaluate(p, indices, lengths, is_last) result(numbers)
     type(pass), intent(in) :: p
     integer, intent(in) :: indices(:)
     real(dp), intent(in) :: lengths(:)
+    logical, intent(in) :: is_last
     real(dp), allocatable :: numbers(:)
-    integer :: i
-    call send(p%asks, [real(size(indices), dp), (real(indices(i), dp), lengths(i), i=1, size(indices))])
+    real(dp) :: asked(1 + 2*size(indices))
+    asked(1) = merge(1, 0, is_last)
+    asked(2::2) = indices
+    asked(3::2) = lengths
+    call send(p%asks, asked)
     numbers = received(p%answers)
   end function
 
-  subroutine serve(asks, answers, is_hurried)
-    integer(c_int), intent(in) :: asks, answers
-    logical, intent(in) :: is_hurried
-    real(dp), allocatable :: asked(:)
+  subroutine serve()
     integer(c_int) :: nowhere, file, worker, status
     ! SIGILL, SIGABRT, SIGFPE and SIGSEGV, which would cost a backtrace and a core file.
     integer(c_int), parameter :: crashes(4) = [4, 6, 8, 11]
@@ -130,20 +140,24 @@ contains
     do file = 1, size(crashes)
       call on_signal(crashes(file), c_funloc(quit))
     end do
+    allocate (reply(64), originals(64))
+    is_first = .true.
     do
-      asked = received(asks)
-      if (size(asked) == 0) call quit(0)
-      request(:size(asked)) = asked
-      if (pipe(reply_pipe) /= 0) call quit(1)
+      call await_request()
       worker = fork()
       if (worker == 0) exit
-      call close_file(reply_pipe(2))
-      call send(answers, received(reply_pipe(1)))
-      call close_file(reply_pipe(1))
+      status = 0
       if (worker > 0) call waitpid(worker, status, 0)
+      if (status == 256*released) call quit(0)
+      if (status /= 256*retired) call send(answers, [real(dp) ::])
     end do
     if (is_hurried) call set_alarm(patience_seconds)
-    allocate (reply(64))
+  end subroutine
+
+  subroutine await_request()
+    request = received(asks)
+    if (size(request) == 0) call quit(released)
+    moved = 0
     replied = 0
   end subroutine
 
@@ -151,14 +165,11 @@ contains
     real(dp), intent(out) :: x
     integer(c_int), value :: index
     real(dp), value :: from
-    integer :: i
-    x = from
-    do i = 1, nint(request(1))
-      if (request(2*i) == index) x = x + request(2*i + 1)
-    end do
-    if (request(1) > 0) return
-    call difplug_value(i, index, from)
-    request(2) = replied/2
+    moved = moved + 1
+    if (moved > size(originals)) originals = [originals, originals]
+    if (is_first) originals(moved) = from
+    x = originals(moved) + sum(request(3::2), request(2::2) == index)
+    if (size(request) == 1) call difplug_value(moved, index, x)
   end subroutine
 
   subroutine difplug_value(trial, row, value) bind(c)
@@ -166,14 +177,20 @@ contains
     integer(c_int), value :: row
     real(dp), value :: value
     if (replied == size(reply)) reply = [reply, reply]
-    reply(replied + 1:replied + 2) = [real(row, dp), value]
+    reply(replied + 1) = row
+    reply(replied + 2) = value
     replied = replied + 2
   end subroutine
 
+  ! Returns when there is another request.
   subroutine difplug_reply(trial) bind(c)
     integer(c_int), intent(inout) :: trial
-    call send(reply_pipe(2), [reply(:replied), merge(0.0_dp, request(2), request(1) > 0)])
-    call quit(0)
+    if (is_hurried) call set_alarm(0)
+    call send(answers, [reply(:replied), real(merge(moved, 0, size(request) == 1), dp)])
+    if (request(1) > 0) call quit(retired)
+    is_first = .false.
+    call await_request()
+    if (is_hurried) call set_alarm(patience_seconds)
   end subroutine
 
   subroutine send(file, numbers)

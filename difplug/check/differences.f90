@@ -18,6 +18,8 @@ module difplug_differences
   ! The routine's values and its variables at the start of the pass.
   real(dp), allocatable :: own_values(:), variables(:)
   real(dp) :: roundoff
+  ! A new worker for each evaluation is slow, but the routine then has no memory of the others.
+  logical :: is_fresh
 
 contains
 
@@ -28,7 +30,8 @@ contains
     integer, allocatable :: indices(:)
     integer :: count
     roundoff = max(p%unit_roundoff, epsilon(roundoff))
-    numbers = evaluate(p, [integer ::], [real(dp) ::])
+    is_fresh = .false.
+    numbers = evaluate(p, [integer ::], [real(dp) ::], is_fresh)
     own_values = [real(dp) ::]
     if (size(numbers) == 0) return
     count = nint(numbers(size(numbers)))
@@ -61,28 +64,70 @@ contains
       if (.not. is_wanted(first)) cycle
       by = p%keys(p%width + 2:, first)
       members = [(i, i=first, p%filled)]
-      members = pack(members, [(is_wanted(i) .and. all(p%keys(p%width + 2:, i) == by), i=first, p%filled)])
+      members = pack(members, is_wanted(first:))
+      members = pack(members, [(all(p%keys(p%width + 2:, members(i)) == by), i=1, size(members))])
       is_wanted(members) = .false.
       if (any(by < lbound(variables, 1) .or. by > ubound(variables, 1))) cycle
       rows = p%keys(p%width + 1, members)
       best = settled(p, by, rows, p%entries(members))
       p%entries(members)%estimate = best%value(rows)
-      where (best%error(rows) < huge(roundoff)/safety) p%entries(members)%margin = safety*best%error(rows)
+      where (best%error(rows) < huge(roundoff)/safety) &
+        p%entries(members)%margin = safety*best%error(rows)
     end do
   end subroutine
 
-  ! Shrinks the step while that pays. What speaks against an entry is tried with other steps too.
+  ! What speaks against an entry is tried again with new workers, and with other steps.
   type(estimates) function settled(p, by, rows, entries) result(best)
     type(pass), intent(in) :: p
     integer, intent(in) :: by(:), rows(:)
     type(comparison), intent(in) :: entries(:)
     type(estimates) :: other
-    real(dp) :: steps(size(by)), sizes(size(by)), share, gaps(size(rows))
+    real(dp) :: steps(size(by)), claimed(size(rows))
+    logical :: is_alike, has_memory
     integer :: turn
     if (size(by) == 0) then
       best = estimates(own_values, 32*roundoff*abs(own_values), 0*own_values)
       return
     end if
+    claimed = merge(entries%hand, entries%exact, p%differences == alone)
+    best = at_best_steps(p, by, rows, steps)
+    is_alike = all(abs(claimed - best%value(rows)) <= safety*best%error(rows))
+    if (.not. is_fresh) then
+      if (is_alike) is_alike = is_repeatable(p, is_last=.false.)
+      if (is_alike) return
+      has_memory = .not. is_repeatable(p, is_last=.true.)
+      is_fresh = .true.
+      best = at_best_steps(p, by, rows, steps)
+      is_fresh = has_memory
+    end if
+    if (all(abs(claimed - best%value(rows)) <= safety*best%error(rows))) return
+    do turn = 1, 3
+      other = extrapolated(p, by, steps*0.61_dp**turn)
+      best%error = max(best%error, min(abs(other%value - best%value), huge(roundoff)))
+    end do
+  end function
+
+  ! Whether the worker still gives the values that it began with.
+  logical function is_repeatable(p, is_last)
+    type(pass), intent(in) :: p
+    logical, intent(in) :: is_last
+    real(dp), allocatable :: numbers(:)
+    numbers = evaluate(p, [integer ::], [real(dp) ::], is_last)
+    is_repeatable = size(numbers) > 0
+    if (.not. is_repeatable) return
+    numbers = by_row(numbers(2*nint(numbers(size(numbers))) + 1:), size(own_values))
+    is_repeatable = .not. any(abs(numbers - own_values) > 0)
+  end function
+
+  ! Shrinks the steps while that pays.
+  type(estimates) function at_best_steps(p, by, rows, steps) result(best)
+    type(pass), intent(in) :: p
+    integer, intent(in) :: by(:), rows(:)
+    real(dp), intent(out) :: steps(size(by))
+    type(estimates) :: other
+    real(dp) :: sizes(size(by)), share
+    logical :: is_better
+    integer :: turn
     share = roundoff**(1.0_dp/(size(by) + 4))
     sizes = merge(1.0_dp, abs(variables(by)), variables(by) == 0)
     steps = share*sizes
@@ -91,23 +136,21 @@ contains
       if (all(best%error(rows) <= 100*best%noise(rows))) exit
       steps = steps/8
       other = extrapolated(p, by, steps)
+      is_better = any(other%error(rows) < best%error(rows) .or. best%error(rows) == huge(share))
       call keep_better(best, other)
+      if (is_better) cycle
+      steps = steps*8
+      exit
     end do
     ! A variable that happens to be tiny does not move the function.
     if (any(sizes < 1e-2_dp) .and. any(best%noise(rows) > share*abs(best%value(rows)))) then
       other = extrapolated(p, by, share*max(sizes, 1.0_dp))
       where (other%error > 100*other%noise) other%error = huge(share)
-      where (best%value == 0 .and. other%error < huge(share)) best%error = max(best%error, abs(other%value))
+      where (best%value == 0 .and. other%error < huge(share)) &
+        best%error = max(best%error, abs(other%value))
       where (abs(other%value - best%value) > safety*best%error) other%error = huge(share)
       call keep_better(best, other)
     end if
-    gaps = abs(entries%hand - best%value(rows))
-    if (p%differences /= alone) gaps = max(gaps, abs(entries%exact - best%value(rows)))
-    if (all(gaps <= safety*best%error(rows))) return
-    do turn = 1, 3
-      other = extrapolated(p, by, steps*0.61_dp**turn)
-      best%error = max(best%error, min(abs(other%value - best%value), huge(share)))
-    end do
   end function
 
   subroutine keep_better(best, other)
@@ -138,7 +181,7 @@ contains
       lengths = lengths/2
       do corner = 0, 2**size(by) - 1
         signs = [(merge(-1, 1, btest(corner, i - 1)), i=1, size(by))]
-        values = by_row(evaluate(p, by, signs*lengths), size(values))
+        values = by_row(evaluate(p, by, signs*lengths, is_fresh), size(values))
         largest = max(largest, abs(values))
         values = (values - own_values)/product(2*lengths)
         slopes(:, level) = slopes(:, level) + product(signs)*values
@@ -152,7 +195,8 @@ contains
                             abs(found%value)*sum(abs(variables(by))/lengths))
     found%error = abs(fine - coarse) + found%noise
     ! At a kink, the slopes on the two sides stay apart however short the step is.
-    if (size(by) == 1) found%error = found%error + abs(16*bends(:, 3) - 10*bends(:, 2) + bends(:, 1))/7
+    if (size(by) == 1) &
+      found%error = found%error + abs(16*bends(:, 3) - 10*bends(:, 2) + bends(:, 1))/7
     where (.not. is_finite(found%error)) found%error = huge(roundoff)
     where (.not. is_finite(found%noise)) found%noise = 0
   end function

@@ -17,7 +17,7 @@ module difplug_check
     end subroutine
   end interface
   procedure(difplug_step), bind(c) :: difplug_enter, difplug_leave, difplug_fork, difplug_reply
-  procedure(difplug_step), bind(c) :: difplug_end, difplug_close
+  procedure(difplug_step), bind(c) :: difplug_end, difplug_suspend, difplug_close
   procedure(difplug_number), bind(c) :: difplug_unset, difplug_read
 
   interface

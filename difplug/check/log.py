@@ -83,8 +83,6 @@ class CardLog:
     passes: int = 0
     comparisons: int = 0
     nonzero: int = 0
-    # The passes at which differences were taken.
-    consulted: int = 0
     passes_with: Counts = field(default_factory=Counts)
     worst: float = 0.0
     change: Change | None = None
@@ -134,7 +132,7 @@ def _add_totals(folder: Path, cards: dict[int, CardLog]) -> None:
     numbers = _numbers(folder / "totals")
     count, tallies = _whole(numbers, 2)
     for _ in range(count):
-        number, passes, comparisons, nonzero, consulted, *counts = _whole(numbers, 9)
+        number, passes, comparisons, nonzero, *counts = _whole(numbers, 8)
         worst, unknown, element, before, after, odd, own, value = _take(numbers, 8)
         log = cards[number]
         if unknown >= 0:
@@ -144,7 +142,6 @@ def _add_totals(folder: Path, cards: dict[int, CardLog]) -> None:
         log.passes += passes
         log.comparisons += comparisons
         log.nonzero += nonzero
-        log.consulted += consulted
         log.passes_with = log.passes_with.plus(Counts(*counts))
         log.worst = max(log.worst, worst)
     for _ in range(tallies):

@@ -12,9 +12,9 @@ module difplug_support
   implicit none
   private
 
-  ! Unless the user asks for differences, the routine can be consulted in this many passes of a
-  ! card. Its values are compared in the first few, and it settles as many disagreements.
-  integer, parameter :: passes_kept = 128, passes_consulted = 8
+  ! Unless the user asks for differences, the routine is consulted at this many passes of a card,
+  ! and at as many that disagree. Once difplug is in doubt, it is consulted at all of those.
+  integer, parameter :: passes_consulted = 2, most_passes_awaited = 200
 
   ! The pass whose code is running. One that starts inside it, through a call, is ignored.
   type(pass), pointer :: now => null(), pool => null()
@@ -91,8 +91,16 @@ contains
   ! `trial` becomes -1 in a worker, which is to call the routine.
   subroutine difplug_fork(trial) bind(c)
     integer(c_int), intent(inout) :: trial
-    if (now%differences >= always .or. cards(now%card)%passes < passes_kept) call keep_state(now)
-    if (is_copy) trial = -1
+    logical :: is_open_now
+    associate (totals => cards(now%card))
+      ! On entry, only the earlier passes tell whether this one is likely to disagree.
+      is_open_now = any(is_open(now%entries(:now%filled)))
+      if (now%waits) is_open_now = sum(totals%with([wrong, disputed])) > 0
+      if (now%differences >= always .or. totals%passes < passes_consulted .or. (is_open_now .and. &
+          (totals%consulted < passes_consulted .or. totals%with(disputed) > 0))) &
+        call keep_state(now)
+    end associate
+    trial = merge(-1, 0, is_copy)
   end subroutine
 
   ! A variable on entry to the routine of a card. Slot -1 starts the list.
@@ -182,12 +190,12 @@ contains
       trial = trial + 1
       return
     end if
-    if (now%waits) then
-      nullify (now)
-    else
-      call difplug_close(trial)
-    end if
     trial = -1
+  end subroutine
+
+  subroutine difplug_suspend(trial) bind(c)
+    integer(c_int), intent(inout) :: trial
+    nullify (now)
   end subroutine
 
   subroutine difplug_close(trial) bind(c)
@@ -197,14 +205,12 @@ contains
     associate (totals => cards(now%card), entries => now%entries(:now%filled))
       call settle(entries, now%tolerance, now%unit_roundoff)
       if (now%keeper > 0) then
-        if (now%differences >= always .or. totals%passes < passes_consulted &
-            .or. (any(entries%verdict == wrong) .and. totals%with(wrong) < passes_consulted)) then
-          call consult_routine(now, odd, own)
-          if (any(entries%margin >= 0)) totals%consulted = totals%consulted + 1
-          if (odd > 0 .and. totals%odd(1) == 0) then
-            totals%odd = [real(totals%passes + 1, dp), own, entries(odd)%f]
-            entries(odd)%is_new = .true.
-          end if
+        call consult_routine(now, odd, own)
+        if (any(entries%verdict == wrong) .or. totals%passes >= most_passes_awaited) &
+          totals%consulted = totals%consulted + 1
+        if (odd > 0 .and. totals%odd(1) == 0) then
+          totals%odd = [real(totals%passes + 1, dp), own, entries(odd)%f]
+          entries(odd)%is_new = .true.
         end if
         call release_state(now)
       else if (now%differences == alone) then

@@ -11,7 +11,9 @@ module difplug_tallies
   integer, parameter :: largest_whole_pass = 5000, log_room = 500000
 
   type :: card_totals
-    integer(long) :: passes = 0, compared = 0, with(wrong:disputed) = 0, nonzero = 0, consulted = 0
+    integer(long) :: passes = 0, compared = 0, with(wrong:disputed) = 0, nonzero = 0
+    ! The passes that have used up a second opinion.
+    integer(long) :: consulted = 0
     real(dp) :: worst = 0
     ! The first variable that changed on its way to the card: slot, element, before and after.
     real(dp) :: changed(4) = -1
@@ -51,7 +53,8 @@ contains
     if (.not. allocated(cards)) then
       allocate (cards(0), tallies(slots))
       log_unit = opened('samples', 'replace')
-      if (at_exit(c_funloc(write_totals)) /= 0) error stop 'difplug: cannot register the exit handler'
+      if (at_exit(c_funloc(write_totals)) /= 0) &
+        error stop 'difplug: cannot register the exit handler'
     end if
     if (card <= size(cards)) return
     allocate (more(2*card))
@@ -152,12 +155,13 @@ contains
     do i = 1, size(cards)
       associate (c => cards(i))
         if (c%passes > 0) write (unit) real(i, dp), &
-          real([c%passes, c%compared, c%nonzero, c%consulted, c%with], dp), c%worst, c%changed, c%odd
+          real([c%passes, c%compared, c%nonzero, c%with], dp), c%worst, c%changed, c%odd
       end associate
     end do
     do i = 1, merge(slots, 0, tallied > 0)
       associate (t => tallies(i))
-        if (t%card /= 0) write (unit) real([t%card, t%width, t%key(:t%width)], dp), real(t%times, dp)
+        if (t%card /= 0) write (unit) real([t%card, t%width, t%key(:t%width)], dp), &
+          real(t%times, dp)
       end associate
     end do
     close (unit)

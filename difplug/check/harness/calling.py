@@ -147,7 +147,7 @@ class Calling:
                 table.load(result) if result else None,
             )
         )
-        self._reply()
+        self._give_values()
 
     def _hold(self, symbol: Symbol, written: Span) -> None:
         self._places[symbol] = place = self._fresh(symbol)
@@ -265,7 +265,7 @@ class Calling:
     def _is_function(self, symbol: Symbol) -> bool:
         return any(part.function == symbol.name for part in self.request.parts)
 
-    def _reply(self) -> None:
+    def _give_values(self) -> None:
         code, request = self.code, self.request
         status = code.scalar("STATUS", 0)
         with request.looping(code, row_ranges(request), {}):
@@ -279,4 +279,3 @@ class Calling:
                     term = reduce(lambda a, b: a.apply("mul", b), (f.to(DOUBLE) for f in factors))
                     code.set(total, total.apply("add", term))
             runtime.call(code, "VALUE", status, row_number(request).to(INTEGER), total)
-        runtime.call(code, "REPLY", status)

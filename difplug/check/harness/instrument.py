@@ -116,6 +116,8 @@ class Instrumented:
                 raise DifplugError([*refused.diagnostics, *error.diagnostics * is_asked]) from None
             if is_asked:
                 return probe
+            if calling.is_marked:
+                raise
             *others, last = refused.diagnostics
             advice = "; ".join(filter(None, [last.help, "or check with --differences"]))
             raise DifplugError([*others, replace(last, help=advice)]) from None

@@ -147,10 +147,6 @@ class Probe:
         with code.when(self._is_called_as_the_card_says()):
             runtime.call(code, "BEGIN", trial, self.number, self._settings(code))
             with code.when(trial.apply("ge", 0)):
-                if self.calling:
-                    runtime.call(code, "FORK", trial)
-                    with code.when(trial.apply("lt", 0)):
-                        code.add(*self.calling.code.steps)
                 self._note_point(code, "POINT", trial)
                 code.add(*self._exact.setup.steps if self._exact else ())
                 with code.repeat(trial.apply("ge", 0)):
@@ -159,6 +155,12 @@ class Probe:
                         with code.when(trial.apply("eq", 0)):
                             Hand(self.request, code, trial, len(self._long_key)).write()
                     runtime.call(code, "END", trial)
+                if self.calling:
+                    runtime.call(code, "FORK", trial)
+                    with code.repeat(trial.apply("lt", 0)):
+                        code.add(*self.calling.code.steps)
+                        runtime.call(code, "REPLY", trial)
+                runtime.call(code, "SUSPEND" if self.entry else "CLOSE", trial)
         own = [*self._exact.steps, *self._exact.setup.steps] if self._exact else []
         self.names = {variable.name for variable in read(own) if not variable.is_private}
         return pruned(code.steps)
