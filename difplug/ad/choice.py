@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from difplug.ad.converged.limit import at_limits, has_limits
 from difplug.ad.dense.arguments import passed_whole
 from difplug.ad.dense.cards import dense_steps
 from difplug.ad.outputs import check_defined
@@ -11,6 +13,7 @@ from difplug.ad.sparse.choice import sparse_steps, takes
 from difplug.ad.written_out.direct import written_out
 from difplug.ad.written_out.forward import UnfitError
 from difplug.ir.builder import Builder
+from difplug.ir.linearization import with_plain_values
 from difplug.ir.steps import Step, procedures_in
 from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
@@ -28,6 +31,7 @@ def derivative_steps(
 ) -> list[Step]:
     """`program_of` gives the program: with its short loops unrolled or not, and with its large
     routines as procedures or not."""
+    program_of = partial(_with_limits, program_of, requests)
     keeps_calls = not requests[0].sparse
     is_plain = all(map(_is_plain, requests))
     for unroll in (True, False) if is_plain else ():
@@ -53,6 +57,20 @@ def derivative_steps(
     return _finished(program, requests, steps)
 
 
+def _with_limits(
+    program_of: Callable[[bool, bool], Program],
+    requests: Sequence[Request],
+    unroll: bool,
+    keeps_calls: bool,
+) -> Program:
+    program = program_of(unroll, keeps_calls)
+    if not has_limits(program):
+        return program
+    return at_limits(
+        program_of(unroll, False) if procedures_in(program.steps) else program, requests
+    )
+
+
 def _is_plain(request: Request) -> bool:
     """Whether it is neither a product nor a third derivative."""
     return not (request.directions or request.vectors or request.order > 2)
@@ -62,4 +80,4 @@ def _finished(program: Program, requests: Sequence[Request], steps: list[Step]) 
     code = Builder(requests[0].table)
     for request in requests:
         check_defined(program, request, code)
-    return with_reserves(pruned([*code.steps, *steps]))
+    return with_reserves(pruned([*code.steps, *with_plain_values(steps)]))

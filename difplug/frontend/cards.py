@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from difplug.errors import DifplugError, Position, Report
 from difplug.frontend import layout
+from difplug.frontend.call_rules import CallRule, call_rule
 from difplug.frontend.text import NAME, Span, Statement
 
 _KEYWORD = r"(?P<keyword>FN\s*END\b|(?:FN|RULE)(?=\s*[,&])|DIF|CHK|PAT)(?P<more>\s*&)?"
@@ -43,6 +44,11 @@ class RuleCard(Card):
     function: str
     arguments: list[str]
     partials: list[Span]
+
+
+@dataclass(eq=False)
+class CallRuleCard(Card):
+    rule: CallRule
 
 
 @dataclass(frozen=True)
@@ -155,6 +161,8 @@ def _marker(keyword: str, span: Span) -> Card:
         if span:
             raise span.error("text follows CFNEND")
         return Card(keyword, span.statement)
+    if keyword == "RULE" and (rule := call_rule(span.cut(1))):
+        return CallRuleCard(keyword, span.statement, rule)
     return _rule(span.cut(1)) if keyword == "RULE" else _definition(span.cut(1))
 
 

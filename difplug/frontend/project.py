@@ -5,12 +5,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from difplug.errors import Report
-from difplug.frontend.cards import RuleCard
+from difplug.frontend.call_rules import CallRule
+from difplug.frontend.cards import CallRuleCard, RuleCard
+from difplug.frontend.directives import thread_private_blocks
 from difplug.frontend.effects import mentioned
 from difplug.frontend.given import rule_cards
+from difplug.frontend.library.openmp import omp_lib
 from difplug.frontend.reader import SourceFile, read_source
 from difplug.frontend.symbols import Declarations, Symbol, Use
-from difplug.frontend.text import Span
+from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit, split_units
 from difplug.options import Options
 
@@ -65,9 +68,19 @@ class Project:
         for unit in self.routines:
             if not unit.host and unit.kind in ("SUBROUTINE", "FUNCTION"):
                 self.externals.setdefault(unit.name, []).append(unit)
+        if options.openmp and "OMP_LIB" not in self.modules:
+            self.modules["OMP_LIB"], *routines = omp_lib()
+            self.implemented.update(routines)
+            self.externals = {each.name: [each] for each in routines} | self.externals
+        self.thread_private = thread_private_blocks(
+            item for file in self.files for item in file.items if isinstance(item, Statement)
+        )
         self.rules: dict[str, RuleCard] = {}
+        self.call_rules: dict[str, CallRule] = {}
         items = (item for file in self.files for item in file.items)
         for card in (*items, *rule_cards(options.rules, report)):
+            if isinstance(card, CallRuleCard):
+                self.call_rules[card.rule.name] = card.rule
             if isinstance(card, RuleCard):
                 first = self.rules.setdefault(card.function, card)
                 if first.statement.text != card.statement.text:

@@ -11,6 +11,7 @@ from difplug.errors import Diagnostic, DifplugError, Position, Report, refusal
 from difplug.frontend import layout, preprocess
 from difplug.frontend.cards import Card, find_cards
 from difplug.frontend.decode import Decoded, read_lines
+from difplug.frontend.directives import attach_directives
 from difplug.frontend.text import Statement
 from difplug.options import Options
 
@@ -95,6 +96,7 @@ class _Reader:
         else:
             self.source.last_column |= _last_free_column(lines, self.options)
             laid_out = layout.free_form(lines, self.source.last_column, report)
+        laid_out = attach_directives(laid_out, self.source.fixed, self.options.openmp)
         return find_cards(laid_out, self.source.fixed, report)
 
     def _switched(self, text: str) -> str:

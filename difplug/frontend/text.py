@@ -28,6 +28,8 @@ class Statement:
     fault: DifplugError | None = None
     # The first and last line in the file given to difplug: those of the INCLUDE, if included.
     lines: tuple[int, int] = (0, 0)
+    # The OpenMP directives and CRULE,CONVERGED cards right above it, less their keywords.
+    directives: "tuple[Statement, ...]" = ()
 
     @cached_property
     def span(self) -> "Span":

@@ -156,6 +156,8 @@ _ROWS = (
         chooses=True),
     # A product whose first factor is switched off where the second is zero: see Table.chain.
     Row("chain", "rr", operator.mul, lambda r, a, b: (b, a), symbol="*"),
+    # The derivatives of the first operand, and the value of the second: see ir.linearization.
+    Row("revalued", "rr", lambda slope, value: value, lambda r, slope, value: (1, 0)),
     Row("lt", "aa", operator.lt, result=_LOGICAL, symbol=".LT."),
     Row("le", "aa", operator.le, result=_LOGICAL, symbol=".LE."),
     Row("gt", "aa", operator.gt, result=_LOGICAL, symbol=".GT."),
@@ -319,7 +321,7 @@ def smooth_operands(node: Node) -> Sequence[Node]:
     row = row_of(node)
     if not (row and row.partials and node.type.is_real):
         return ()
-    if node.op in ("SIGN", "NEAREST"):
+    if node.op in ("SIGN", "NEAREST", "revalued"):
         return node.args[:1]
     return [arg for arg in node.args if arg.type.is_real]
 

@@ -74,6 +74,13 @@ class Loop(Step):
 
 
 @dataclass(eq=False)
+class Converges(Step):
+    """The loop around it iterates these variables to a fixed point."""
+
+    state: list[Node]
+
+
+@dataclass(eq=False)
 class Label(Step):
     """Where an Exit goes on."""
 
@@ -190,7 +197,7 @@ class Halt(Step):
 
 @dataclass(eq=False)
 class Mark(Step):
-    """The place of a card, or of a call that has been inlined."""
+    """The place of a card, of a directive, or of a call that has been inlined."""
 
     card: object
 
@@ -263,6 +270,8 @@ def operands(step: Step) -> list[Node]:
         case Invoke():
             results = step.procedure.results
             return [n for p, given in step.pairs for n in (given.args if p in results else [given])]
+        case Converges():
+            return step.state
         case Halt():
             return step.values
         case Refusal():
@@ -287,6 +296,8 @@ def targets(step: Step) -> list[Node]:
                 for p, given in step.pairs
                 if p in step.procedure.assigned
             ]
+        case Converges():
+            return step.state
         case Refusal():
             return step.changed
     return []
@@ -353,7 +364,7 @@ def mapped(
             return replace(step, condition=value(step.condition))
         case Do():
             first, last, stride = map(value, operands(step))
-            return Do(place(step.index), first, last, stride, step.body, origin=step.origin)
+            return replace(step, index=place(step.index), first=first, last=last, stride=stride)
         case Allocate():
             return replace(step, array=place(step.array), bounds=mapped_bounds(step.bounds, value))
         case Reserve():
@@ -366,6 +377,8 @@ def mapped(
             assigned = step.procedure.assigned
             arguments = [(place if p in assigned else value)(given) for p, given in step.pairs]
             return replace(step, arguments=arguments)
+        case Converges():
+            return replace(step, state=[*map(place, step.state)])
         case Halt() if step.values:
             return replace(step, values=[*map(value, step.values)])
         case Refusal():

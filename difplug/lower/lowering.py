@@ -17,6 +17,8 @@ from difplug.lower.names.scope import Context, Formula, Scope
 from difplug.lower.names.storage import Storage
 from difplug.lower.names.writers import Writers
 from difplug.lower.statements.body import Body
+from difplug.lower.statements.directives import with_directives
+from difplug.lower.statements.library_calls import with_known_calls
 
 
 class Lowering(Context):
@@ -35,7 +37,8 @@ class Lowering(Context):
         self, scope: Scope, items: Sequence[Statement | Card], entry: Unit | None = None
     ) -> list[Step]:
         try:
-            return Body(scope, items).steps(entry)
+            steps = with_known_calls(Body(scope, items).steps(entry), self.project)
+            return with_directives(steps, scope)
         except DifplugError as error:
             return [Refusal(error, derails=True)]
 

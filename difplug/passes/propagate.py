@@ -7,6 +7,7 @@ from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
     Assign,
     Call,
+    Converges,
     Do,
     Exit,
     Halt,
@@ -67,7 +68,7 @@ class _Evaluator:
         self.unroll = unroll
         self.room = _UNROLLED_STEPS
         self.changing = written(steps)
-        self.has_calls = any(isinstance(step, Call) for step in walk(steps))
+        self.has_calls = any(isinstance(s, Call) and not s.is_pure for s in walk(steps))
         self.pending: dict[Step, Facts | None] = {}
 
     def run(self, steps: list[Step], facts: Facts | None, done: list[Step]) -> Facts | None:
@@ -128,7 +129,8 @@ class _Evaluator:
     def _loop(self, step: Do, facts: Facts, done: list[Step]) -> Facts | None:
         trips = trip_count(step.first, step.last, step.stride)
         counted = trips.is_constant and step.first.is_constant and step.stride.is_constant
-        if counted and trips.value <= (_LONGEST_UNROLLED if self.unroll else 0):
+        unrolls = self.unroll and not any(isinstance(each, Converges) for each in step.body)
+        if counted and trips.value <= (_LONGEST_UNROLLED if unrolls else 0):
             return self._unrolled(step, max(0, trips.value), facts, done)
         after = _without(facts, written([step]))
         done.append(loop := replace(step, body=[]))

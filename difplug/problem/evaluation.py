@@ -27,6 +27,7 @@ from difplug.ir.steps import (
     written,
 )
 from difplug.lower.expressions import user_rules
+from difplug.lower.library.expansion import with_rules
 from difplug.passes.dead_code import pruned
 from difplug.passes.flags import with_flags
 from difplug.passes.jumps import tidy
@@ -72,6 +73,8 @@ def evaluation(
     whole = [*model.entry, *above, *body]
     lists = [whole, *(procedure.body for procedure in procedures_in(whole))]
     constancy = Constancy(sources, definition, {s.origin for each in lists for s in walk(each)})
+    order = max(1, *(request.order for request in sources.requests))
+    whole = with_rules(whole, model, sources.variables, order)
     steps = _needed(inputs, whole, unroll, holds)
     _check_constant(inputs, constancy, steps)
 

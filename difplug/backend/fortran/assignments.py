@@ -62,6 +62,7 @@ class Assignments:
         free = self._free.setdefault(node.type, [])
         name = free.pop() if free else self.listing.declarations.declare("T", node.type)
         self.printer.held[node] = name
+        self.listing.temporaries.add(name)
         return _Assignment(guards, origin, name, value, choice, otherwise)
 
     def _store(self, store: Store) -> _Assignment:

@@ -160,9 +160,17 @@ class Declarations:
             )
         return f"(/{','.join(values)}/)"
 
+    @property
+    def directives(self) -> list[str]:
+        return [f"THREADPRIVATE(/{b}/)" for b in self._blocks if b in self.project.thread_private]
+
     def statements(self) -> list[str]:
         sharing = [
-            line for block, members in self._blocks.items() for line in self._common(block, members)
+            line
+            for block, members in self._blocks.items()
+            for line in (self._listed if block in self.project.thread_private else self._common)(
+                block, members
+            )
         ]
         typed = [
             f"{kind} {','.join(entities[start : start + _NAMES_TO_A_STATEMENT])}"
@@ -185,6 +193,27 @@ class Declarations:
         yield f"EQUIVALENCE ({words},{own[0].name})" if own else f"COMMON /{block}/ {words}"
         for home, _, name in members:
             yield f"EQUIVALENCE ({words}({home.offset // word.size + 1}),{name})"
+
+    def _listed(self, block: str, members: list[tuple[InCommon, Variable, str]]) -> Iterator[str]:
+        """OpenMP allows no EQUIVALENCE in a thread-private block, so bytes fill its gaps."""
+        self._check_free(block, "COMMON block")
+        own = self.project.declarations(self.unit).commons.get(block)
+        names, end = [], 0
+        for home, variable, name in sorted(members, key=lambda member: member[0].offset):
+            if own or home.offset < end:
+                raise refusal(
+                    own[0].position if own else self.project.thread_private[block],
+                    f"the thread-private block /{block}/ is declared in more than one way",
+                    "declare it alike everywhere, or leave it out of the skeleton",
+                )
+            names += [*self._gap(home.offset - end), name]
+            end = home.offset + variable.type.size * prod(variable.shape or ())
+        names += self._gap(max(home.size for home, _, _ in members) - end)
+        for start in range(0, len(names), _NAMES_TO_A_STATEMENT):
+            yield f"COMMON /{block}/ {','.join(names[start : start + _NAMES_TO_A_STATEMENT])}"
+
+    def _gap(self, size: int) -> list[str]:
+        return [self.declare("GAP", Type("INTEGER", 1), f"({size})")] if size > 0 else []
 
 
 ALLOCATABLE = ", ALLOCATABLE ::"

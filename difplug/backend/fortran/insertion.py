@@ -136,7 +136,10 @@ class Insertions:
         """`marker` gives the line that tells the compiler the number of the next one."""
         added = {line: list(lines) for line, lines in self._code.items()}
         for unit, declarations in self._declarations.items():
-            added.setdefault(unit.declared_to, [])[:0] = map(Line, declarations.statements())
+            added.setdefault(unit.declared_to, [])[:0] = [
+                *map(Line, declarations.statements()),
+                *(Line(text, is_directive=True) for text in declarations.directives),
+            ]
             top = unit.header.lines[1] if unit.header else unit.first_line - 1
             added.setdefault(top, [])[:0] = map(Line, declarations.uses)
         for holder, procedures in self._procedures.items():

@@ -18,6 +18,7 @@ class Line:
     depth: int = 0
     label: int | None = None
     is_comment: bool = False
+    is_directive: bool = False
 
 
 def quoted(message: str) -> str:
@@ -39,6 +40,13 @@ def folded(line: Line, fixed: bool, last_column: int) -> Iterator[str]:
     if line.is_comment:
         text = ("C     " if fixed else "  ! ") + indent + printable(line.text)
         yield text.rstrip("& ") if len(text) <= width else text[: width - 3] + "..."
+        return
+    if line.is_directive:
+        rows = [*_pieces(line.text, width - 10)]
+        for number, row in enumerate(rows, 1):
+            yield f"!$OMP{'&' if number > 1 else ' '}{row}" + " &" * (
+                not fixed and number < len(rows)
+            )
         return
     first = (f"{label:>5} " if fixed else f"{label} " if label else "  ") + indent
     later = "     &" + indent if fixed else f"  {indent}  "

@@ -23,6 +23,7 @@ class Listing:
         self.intrinsics: dict[str, None] = {}
         self.externals: dict[str, Type | None] = {}
         self.named: set[str] = set()
+        self.temporaries: set[str] = set()
         self._depth = 0
         self._origin: Statement | None = None
 

@@ -7,6 +7,7 @@ from typing import Protocol
 from difplug.backend.fortran.assignments import Assignments
 from difplug.backend.fortran.lines import quoted
 from difplug.backend.fortran.listing import Listing
+from difplug.backend.fortran.parallel import Sharing, directive, parallel_loops
 from difplug.backend.fortran.terms import write_terms
 from difplug.backend.fortran.work_space import WorkSpace
 from difplug.ir.nodes import Node
@@ -51,6 +52,8 @@ def write_steps(
     grows = any(isinstance(step, Reserve) for step in walk(steps)) and not is_grower
     grower = callees.grower if grows and callees.are_possible else None
     writer = _Writer(listing, steps, callees, grower)
+    if not listing.declarations.unit.is_pure:
+        writer.parallel = parallel_loops(steps, procedure.assigned if procedure else ())
     if not procedure:
         writer.work_space.keep_heap()
     writer.write(steps)
@@ -69,6 +72,7 @@ class _Writer:
         self.callees = callees
         self.assignments = Assignments(listing)
         self.work_space = WorkSpace(self.assignments, steps, grower)
+        self.parallel: dict[Step, Sharing] = {}
         self._labels: dict[Label, int] = {}
         # The statement that reaches a label from inside the innermost loop, with no GO TO.
         self._leaving: dict[Step, str] = {}
@@ -127,8 +131,11 @@ class _Writer:
             bounds = self.assignments.values([step.first, step.last, *stride])
             heading = f"DO {self.listing.printer.place(step.index)}={','.join(bounds)}"
         self._leaving = dict.fromkeys(step.body[-1:], "CYCLE") | dict.fromkeys(following, "EXIT")
+        start = len(self.listing.lines)
         with self.listing.under(heading):
             self.write(step.body)
+        if step in self.parallel:
+            self.listing.lines.insert(start, directive(self.parallel[step], self.listing, start))
         self._leaving = outer
         self.listing.say("END DO")
 

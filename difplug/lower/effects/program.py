@@ -9,6 +9,7 @@ from difplug.analysis.call_graph import CallGraph
 from difplug.analysis.graphs import reachable
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.effects import applied_names, mentioned
+from difplug.frontend.library.signatures import signatures
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
@@ -48,7 +49,11 @@ class WholeProgram(CallGraph):
         return self._procedures.pointed_at
 
     def assigned_by_library(self, name: str) -> Sequence[int] | None:
-        return () if name in self.project.rules else None
+        if name in self.project.rules:
+            return ()
+        if rule := self.project.call_rules.get(name):
+            return [k for k, each in enumerate(rule.dummies) if each in rule.outputs]
+        return signatures()[name].outputs if name in signatures() else None
 
     def _mentioned(self, unit: Unit) -> set[str]:
         if unit not in self._names:

@@ -44,6 +44,8 @@ class Effects(ControlFlow):
         self._controls: dict[int, tuple[str, list[Span]]] = {}
         # The stores that fill all of a region as so many loops around them run.
         self._sweeps: dict[Step, tuple[Region, int]] = {}
+        # A store may then be to a thread's own copy, and leave the original as it was.
+        self._has_privates = any("PRIVATE" in d.text for s in unit.statements for d in s.directives)
         self._last: tuple[list[Step], int] = ([], 0)
 
     def steps(self, entry: Unit | None = None) -> list[Step]:
@@ -119,7 +121,8 @@ class Effects(ControlFlow):
     def simple(self, span: Span, way: Node | None) -> None:
         self._look_around()
         try:
-            self._simple(span, any(each.kind in ("WHERE", "FORALL") for each in self.open))
+            is_masked = any(each.kind in ("WHERE", "FORALL") for each in self.open)
+            self._simple(span, is_masked or self._has_privates)
         except DifplugError:
             self._not_understood(span)
         self._last = self.code.steps, len(self.code.steps)

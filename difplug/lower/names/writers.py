@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from difplug.frontend import effects
 from difplug.frontend.cards import RequestCard
+from difplug.frontend.library.signatures import signature_of
 from difplug.frontend.project import Project
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span, Statement
@@ -100,8 +101,13 @@ class Writers:
         yield from effects.assigned(statement.span)
         yield from self.in_namelists(unit, statement)
         for invoked in self.calls(unit, statement):
-            for dummy, argument in invoked.pairs():
-                if not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
+            known = not invoked.unit and signature_of(
+                invoked.call.name, len(invoked.call.arguments)
+            )
+            for place, (dummy, argument) in enumerate(invoked.pairs()):
+                if known:
+                    yield from [variable_in(argument)] if place in known.outputs else []
+                elif not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
                     yield variable_in(argument)
 
     def in_namelists(self, unit: Unit, statement: Statement) -> Iterator[str]:

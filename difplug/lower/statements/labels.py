@@ -8,7 +8,7 @@ from difplug.frontend.cards import Card
 from difplug.frontend.text import NAME, Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Halt, If, Label, Refusal, Step, with_bodies
+from difplug.ir.steps import Halt, If, Label, Mark, Refusal, Step, with_bodies
 from difplug.ir.types import INTEGER
 from difplug.lower.names.scope import Scope
 from difplug.passes.structuring import Goto, structured
@@ -53,6 +53,7 @@ class Labels:
         self._outer = {}
 
     def place(self, statement: Statement) -> None:
+        self.code.add(*map(Mark, statement.directives))
         if statement.label is None:
             return
         if (label := self._label(statement.label)) in self._placed:

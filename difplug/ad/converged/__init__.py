@@ -1,0 +1,1 @@
+"""Iterations that are differentiated at their limit: CRULE,CONVERGED."""

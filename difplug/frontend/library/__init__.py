@@ -1,0 +1,1 @@
+"""What difplug knows of libraries whose source is not given: BLAS, LAPACK and OpenMP."""

@@ -1,0 +1,1 @@
+"""Calls without source that have a rule, as steps that can be differentiated."""
