@@ -20,7 +20,7 @@ COMPARED: dict[str, Callable[[], Iterable[workloads.Workload]]] = {
     "colville": workloads.colville,
 }
 # Each of these is a module whose main() prints its own figures.
-SEPARATE = ("generation", "loops", "banded", "sumt", "null-build")
+SEPARATE = ("generation", "loops", "adjoints", "banded", "sumt", "null-build", "large-common")
 
 
 def main() -> None:

@@ -60,13 +60,17 @@ def library(*inputs: Path) -> ctypes.CDLL:
         return ctypes.CDLL(str(path))
 
 
-def best_times(runs: Sequence[Callable[[int], object]], rounds: int) -> list[float]:
+def best_times(
+    runs: Sequence[Callable[[int], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.thread_time,
+) -> list[float]:
     """Seconds for one call of each. They take turns; `run(count)` makes that many calls."""
 
     def timed(run: Callable[[int], object], count: int) -> float:
-        start = time.thread_time()
+        start = clock()
         run(count)
-        return time.thread_time() - start
+        return clock() - start
 
     counts = []
     for run in runs:

@@ -17,7 +17,8 @@ def evaluated_when(roots: Sequence[Node]) -> dict[Node, Node]:
             here = when[node]
             if node.op == "select" and place:
                 # A choice and not an AND, since the test itself may be safe only here.
-                here = here.choose(node.args[0] if place == 1 else ~node.args[0], table.false)
+                test = node.args[0] if place == 1 else ~node.args[0]
+                here = test if here is table.true else here.choose(test, table.false)
             known = when.get(arg, table.false)
             when[arg] = table.true if known is ~here else known | here
     return when

@@ -63,8 +63,10 @@ def adjoint_stores(
                 continue
             target, wanted = lane.sink(load) or (lane.of(load), table.true)
             # An element that a choice passes by need not exist.
-            is_read = table.true if all(s.is_constant for s in load.args) else when[load]
-            condition = guard & is_read.choose(wanted, table.false)
+            is_read = when[load] if load.args else table.true
+            condition = guard & (
+                is_read if wanted is table.true else is_read.choose(wanted, table.false)
+            )
             additions += _guarded(
                 Store(target, share.to(target.type), None, True, group[0].origin), condition
             )

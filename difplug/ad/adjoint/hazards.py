@@ -1,6 +1,6 @@
 """Where the backward sweep could multiply zero by infinity, and so must test a factor first."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from difplug.ad.variables import primal_of
 from difplug.analysis.activity import as_load, feeding
@@ -77,6 +77,10 @@ class Hazards:
         sums = {node.value for node in reachable(squares, terms) if node.op == "load"}
         others = smooth_loads(set(singular).difference(squares))
         return sums | reachable((load.value for load in others), self._sources)
+
+    def distrust(self, variables: Iterable[Variable]) -> None:
+        """These too may be infinite where the function is not."""
+        self._unbounded.update(variables)
 
     def has_steep_adjoint(self, store: Store) -> bool:
         """Whether the adjoint of its target can be infinite where the function is finite."""

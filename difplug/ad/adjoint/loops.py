@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from difplug.ad.adjoint.checkpoints import Checkpoints, may_run_long
 from difplug.ad.adjoint.frontier import is_costly
+from difplug.ad.adjoint.iterations import Iteration
 from difplug.ad.adjoint.sections import Sections
 from difplug.ad.adjoint.stack import Context, Sweeps, can_keep, joined
 from difplug.ad.adjoint.sums import Independence
@@ -23,6 +24,11 @@ def adjoint_of_loop(loop: Do | Loop, sweep: Sweep, context: Context) -> Sweeps:
     sections = Sections(loop, {each for each in fixed if each.bounds}, sweep.shapes)
     inside = Context(context.lost - scalars - sections.arrays, context.repeats, changed)
     independence = Independence(loop, sweep)
+    if (
+        not independence.holds
+        and (iteration := Iteration(loop, independence.outliving, sweep)).pays
+    ):
+        return iteration.sweeps(context)
 
     code, bounds = Builder(sweep.table), []
     if isinstance(loop, Do):

@@ -4,12 +4,14 @@ Each trip is undone as soon as it has run, so nothing piles up on the stack.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
-from difplug.ad.adjoint.blocks import added_terms
+from difplug.ad.adjoint.blocks import added_terms, adjoint_stores
 from difplug.ad.adjoint.stack import Context, Sweeps, can_keep
 from difplug.ad.adjoint.sweep import Sweep, sliced
 from difplug.ad.adjoint.trips import final_index
 from difplug.ad.variables import in_order
+from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable, split_offset
 from difplug.ir.steps import (
     Allocate,
@@ -22,6 +24,7 @@ from difplug.ir.steps import (
     Step,
     Store,
     operands,
+    read,
     targets,
     variables_in,
     walk,
@@ -30,6 +33,7 @@ from difplug.ir.steps import (
 from difplug.ir.types import LOGICAL
 from difplug.passes.exits import breaking_to, copied, is_break
 from difplug.passes.replay import runs_once
+from difplug.passes.shapes import allocations
 
 
 class Independence:
@@ -58,7 +62,7 @@ class Independence:
         # What one trip may read of another.
         self.carried = self.outliving & used
 
-    @property
+    @cached_property
     def holds(self) -> bool:
         loop, sweep = self.loop, self.sweep
         if any(v.bounds or v in sweep.active or not can_keep(v.type) for v in self.carried):
@@ -79,7 +83,7 @@ class Independence:
         sweep, loop, end = self.sweep, self.loop, Label()
         left = sweep.table.load(Variable("LEFT", LOGICAL))
         context = Context(varying=frozenset(written([loop])))
-        trip = sweep.steps(_nested(loop.body, left), context)
+        trip = turning(sweep, _nested(loop.body, left), context, [], set())
         spoiled = in_order(self.outliving & written(trip.backward), [loop])
         saved = sweep.stack.saved([sweep.table.load(v) for v in spoiled if not v.bounds], False)
         body = [*trip.forward, *saved.forward, *trip.backward, *saved.backward]
@@ -123,3 +127,70 @@ def _nested(body: list[Step], left: Node) -> list[Step]:
                 replace(step, then=then, otherwise=_nested(body[place + 1 :], left)),
             ]
     return body
+
+
+class _Ending:
+    """Sums at the end of some steps, whose weights in the function are known before they run.
+
+    Such a loop runs once, for its value and its derivatives together. `steps` is that end, and
+    `before` the rest. No step of the end assigns one of the `sinks`.
+    """
+
+    def __init__(self, sweep: Sweep, steps: list[Step], sinks: set[Variable]) -> None:
+        self.sweep = sweep
+        self.sinks = sinks
+        self._sums: dict[Step, Independence] = {}
+        # What the steps so far need to stay as it was before the ending.
+        self._early: set[Variable] = set()
+        start = len(steps)
+        for place in reversed(range(start)):
+            if not self._takes(steps[place]):
+                break
+            start = place if steps[place] in self._sums else start
+        self.before, self.steps = steps[:start], steps[start:]
+
+    def _takes(self, step: Step) -> bool:
+        sweep, changed = self.sweep, written([step])
+        if allocations([step]) or not changed.isdisjoint(self._early | self.sinks):
+            return False
+        if changed.isdisjoint(sweep.active):
+            return True
+        if isinstance(step, Block):
+            self._early |= read([self._undone(step)])
+            return True
+        if not isinstance(step, Do | Loop):
+            return False
+        trips = Independence(step, sweep)
+        if not trips.holds or trips.overwritten or any(v.bounds for v in changed & sweep.active):
+            return False
+        self._sums[step] = trips
+        self._early |= (read([step]) & sweep.active) - changed
+        return True
+
+    def _undone(self, block: Block) -> Block:
+        lanes, hazards = self.sweep.lanes, self.sweep.shared.hazards
+        return Block([store for lane in lanes for store in adjoint_stores(block, lane, hazards)])
+
+    def sweeps(self) -> list[Step]:
+        sweep = self.sweep
+        back, ahead = Builder(sweep.table), []
+        for step in reversed(self.steps):
+            if step not in self._sums:
+                back.steps += [self._undone(step)] if isinstance(step, Block) else []
+                ahead.append([step])
+                continue
+            own = in_order(written([step]) & sweep.active, [step])
+            adjoints = [each for v in own for each in sweep.adjoints_of(sweep.table.load(v))]
+            weights = Block([Store(each, back.scalar("WEIGHT", each)) for each in adjoints])
+            later = sweep.stack.saved(adjoints, repeats=False)
+            ahead.append([*later.forward, weights, *self._sums[step].fused(), *later.backward])
+        return [*back.steps, *(step for steps in reversed(ahead) for step in steps)]
+
+
+def turning(
+    sweep: Sweep, steps: list[Step], context: Context, turn: list[Step], sinks: set[Variable]
+) -> Sweeps:
+    """For steps whose backward sweep follows at once. `turn` sets the first adjoints."""
+    ending = _Ending(sweep, steps, sinks)
+    head = sweep.steps(ending.before, context._replace(lost=frozenset(written(ending.steps))))
+    return Sweeps([*head.forward, *turn, *ending.sweeps()], head.backward)

@@ -6,13 +6,14 @@ The backward part of a step may overwrite what that step, or a later one, assign
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce, singledispatch
+from functools import cached_property, reduce, singledispatch
+from itertools import pairwise
 from typing import NamedTuple
 
 from difplug.ad.adjoint.blocks import Lane, Sink, adjoint_stores, ordinary
 from difplug.ad.adjoint.frontier import frontier, is_costly
 from difplug.ad.adjoint.hazards import Hazards
-from difplug.ad.adjoint.stack import Context, Stack, Sweeps, joined
+from difplug.ad.adjoint.stack import Context, Kept, Stack, Sweeps, joined
 from difplug.ad.expressions.powers import with_shared_powers
 from difplug.ad.expressions.reciprocals import with_shared_reciprocals
 from difplug.ad.variables import AdjointVariable, in_order
@@ -26,6 +27,7 @@ from difplug.ir.steps import (
     Procedure,
     Step,
     Store,
+    bodies,
     mapped,
     operands,
     targets,
@@ -106,6 +108,15 @@ class Sweep:
         self.results.update(adjoints.values())
         return self.lanes[-1]
 
+    def is_active(self, load: Node) -> bool:
+        return any(lane.is_active(load) for lane in self.lanes)
+
+    @cached_property
+    def before(self) -> dict[Step, Step]:
+        """The step that stands before each other in its list."""
+        lists = [self.primal, *(body for step in walk(self.primal) for body in bodies(step))]
+        return {later: earlier for steps in lists for earlier, later in pairwise(steps)}
+
     def adjoints_of(self, access: Node) -> list[Node]:
         return [lane.of(access) for lane in self.lanes if access.value in lane.adjoints]
 
@@ -161,9 +172,16 @@ def adjoint_rule(step: Step, sweep: Sweep, context: Context) -> Sweeps:
 
 @adjoint_rule.register
 def _block(block: Block, sweep: Sweep, context: Context) -> Sweeps:
+    kept, backward = undone(block, sweep, context)
+    pushes = [store._replace(origin=block.stores[0].origin) for store in kept.stores]
+    return Sweeps([*kept.reserve, replace(block, stores=[*pushes, *block.stores])], backward)
+
+
+def undone(block: Block, sweep: Sweep, context: Context) -> tuple[Kept, list[Step]]:
+    """What to keep as the block starts, and its backward part."""
     ways, test = _ways_back(block, sweep)
     if not ways[-1].stores:
-        return Sweeps([block])
+        return sweep.stack.keep([]), []
     sweep.results.update(written(ways))
     roots = [*(node for way in ways for node in operands(way)), *test]
     simpler = with_shared_powers(roots, operands(block))
@@ -171,11 +189,7 @@ def _block(block: Block, sweep: Sweep, context: Context) -> Sweeps:
     kept = sweep.stack.keep([*values.values()], context.repeats)
     final = with_shared_reciprocals(replaced(simpler, dict(zip(values, kept.places, strict=True))))
     *plain, back = (mapped(way, dict(zip(roots, final, strict=True)).__getitem__) for way in ways)
-    back = If(final[-1], plain, [back]) if plain else back
-    pushes = [store._replace(origin=block.stores[0].origin) for store in kept.stores]
-    return Sweeps(
-        [*kept.reserve, replace(block, stores=[*pushes, *block.stores])], [*kept.pops, back]
-    )
+    return kept, [*kept.pops, If(final[-1], plain, [back]) if plain else back]
 
 
 def _ways_back(block: Block, sweep: Sweep) -> tuple[list[Block], list[Node]]:

@@ -5,11 +5,11 @@ from functools import reduce
 from typing import NamedTuple
 
 from difplug.ad.adjoint.blocks import Sink
-from difplug.ad.adjoint.ending import Ending
 from difplug.ad.adjoint.hazards import Hazards
 from difplug.ad.adjoint.loops import adjoint_of_loop
 from difplug.ad.adjoint.procedures import adjoint_of_invoke, with_plain_arguments
 from difplug.ad.adjoint.stack import Context, Stack
+from difplug.ad.adjoint.sums import turning
 from difplug.ad.adjoint.sweep import Shared, Sweep, adjoint_rule
 from difplug.analysis.activity import active_variables, feeding
 from difplug.ir.nodes import Node, Variable, cone
@@ -24,7 +24,6 @@ from difplug.ir.steps import (
     procedures_in,
     targets,
     walk,
-    written,
 )
 from difplug.ir.types import DOUBLE, promoted
 from difplug.passes.blocks import in_blocks
@@ -67,7 +66,6 @@ def adjoint(
     for function, sink, _ in gradients:
         lane = sweep.add_lane(varied & feeding(sweep.primal, [function.value]), sink)
         seeds += [Store(lane.of(function), function.like(1))] if function.value in varied else []
-    ending = Ending(sweep, {each.target for each in gradients})
-    head = sweep.steps(ending.before, Context(frozenset(written(ending.steps))))
     turn = [*sweep.cleared(sweep.active), Block(seeds)]
-    return [*stack.setup, *head.forward, *turn, *ending.sweeps(), *head.backward]
+    sweeps = turning(sweep, sweep.primal, Context(), turn, {each.target for each in gradients})
+    return [*stack.setup, *sweeps.forward, *sweeps.backward]

@@ -163,7 +163,7 @@ class _Writer:
         listing, result = self.listing, step.result
         listing.credit(step.origin)
         if step.template:
-            listing.say(step.template.format(*self.assignments.values(step.arguments)))
+            listing.say(step.template.format(*map(listing.printer.text, step.arguments)))
             return
         name = listing.procedure(step.name, step.module, result.type if result else None)
         call = f"{name}({','.join(self.assignments.values(step.arguments))})"

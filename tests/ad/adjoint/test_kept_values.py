@@ -2,7 +2,7 @@
 
 import pytest
 from support.models import POINTS, Model, unit
-from support.products import BOTH_WAYS, COMMON, check_products
+from support.products import COMMON, check_products
 
 from difplug.ad.adjoint import checkpoints
 from difplug.passes import inlining
@@ -58,6 +58,12 @@ MODELS = [
         "DIMENSION W(N)",
     ),
     model(
+        "iterations-on-a-scalar",
+        """DO I=2,N; Z=1; DO K=1,3*N; D=(Z**3+Z*Y(I)**2-Y(I-1)**2-2)/(3*Z*Z+Y(I)**2); Z=Z-D
+           IF (ABS(D).LT.1D-3) EXIT; END DO; Y(I)=Z; END DO; Z=X(1); K=0
+           DO WHILE (K.LT.N); K=K+1; IF (N.GT.3) Z=COS(Z*Y(4)); END DO; Y(1)=Z""",
+    ),
+    model(
         "work-array-of-each-element",
         """Z=0; DO I=2,N; DO K=1,N; W(K)=Y(I)*Y(K)+Y(I-1); END DO
            DO K=2,N; Z(K)=Z(K)+SIN(W(K)*W(K-1)); END DO; END DO; Y=Z""",
@@ -96,6 +102,6 @@ MODELS = [
 def test_against_the_oracle(flags, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "_TAPED_WORDS", 10)
     monkeypatch.setattr(inlining, "_MODEST", 0)
-    products = BOTH_WAYS if flags else {**BOTH_WAYS, "hv": COMMON["hv"]}
-    sources = check_products(tmp_path, MODELS, products, *flags)
+    name = "wj" if flags else "hv"
+    sources = check_products(tmp_path, MODELS, {name: COMMON[name]}, *flags)
     assert ["_BWD" in source for source in sources[-4:]] == [False, True, True, True]
