@@ -4,11 +4,12 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from difplug.cli import check, diff, generate
+from difplug.cli import check, diff, generate, skeleton
 from difplug.errors import DifplugError, internal_error
 from difplug.version import __version__
 
 _COMMANDS = {
+    "skeleton": skeleton,
     "generate": generate,
     "check": check,
     "diff": diff,

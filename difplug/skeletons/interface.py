@@ -52,13 +52,20 @@ class Interface:
         is_result = name == self.routine.name and self.routine.result
         return self.writers.symbol(self.unit, self.routine.result if is_result else name)
 
-    def is_real(self, name: str) -> bool:
+    def _type(self, name: str) -> str:
         symbol = self.symbol(name) if name != "*" else None
         if not symbol or symbol.attributes & {"EXTERNAL", "PARAMETER"}:
-            return False
+            return ""
         written = self.project.type_of(symbol) or ""
-        text = written if isinstance(written, str) else written.text
-        return text.startswith(("REAL", "DOUBLEPRECISION"))
+        return written if isinstance(written, str) else written.text
+
+    def is_real(self, name: str) -> bool:
+        return self._type(name).startswith(("REAL", "DOUBLEPRECISION"))
+
+    def is_count(self, name: str) -> bool:
+        """Whether it is an integer scalar that the routine leaves alone."""
+        symbol = self.symbol(name) if self._type(name).startswith("INTEGER") else None
+        return bool(symbol and not symbol.dimensions and not self.writers.of(self.unit, name))
 
     def outputs(self) -> list[str]:
         """The result, the arguments and then the shared variables that it assigns."""
@@ -67,6 +74,14 @@ class Interface:
         shared = [n for n in self._shared() if any(self.writers.of(unit, n) for unit in below)]
         names = [self.routine.name] * bool(self.routine.result) + own + shared
         return [*filter(self.is_real, names)]
+
+    def require_output(self, name: str) -> None:
+        if name not in (outputs := self.outputs()):
+            raise refusal(
+                self.routine.position,
+                f"{self.routine.name} leaves no real value in {name}",
+                nearest(name, outputs, f"it assigns {', '.join(outputs) or 'none'}"),
+            )
 
     def only_output(self) -> str | None:
         """A function's result, or the one argument that is assigned, or the one shared variable."""
@@ -83,6 +98,12 @@ class Interface:
         symbols = {name: self.symbol(name) for name in filter(self.is_real, names)}
         return [n for n, s in symbols.items() if s and "INTENT(OUT)" not in s.attributes]
 
+    def only_variable(self) -> list[str]:
+        """X, or else the one input that is no output."""
+        inputs = self.inputs()
+        others = [name for name in inputs if name not in self.outputs()]
+        return ["X"] if "X" in inputs else others if len(others) == 1 else []
+
     def _statements(self) -> Iterator[tuple[str, set[str]]]:
         """For each statement, the name that it assigns and the others."""
         for unit in (self.unit, *self.unit.contained.values()):
@@ -96,7 +117,14 @@ class Interface:
                     yield "", names
 
     def _read(self) -> set[str]:
-        return {name for _, names in self._statements() for name in names}
+        """A scalar that is assigned before any statement reads it is no input."""
+        read: set[str] = set()
+        assigned: set[str] = set()
+        for target, names in self._statements():
+            read |= names - assigned
+            if target and (symbol := self.symbol(target)) and not symbol.dimensions:
+                assigned.add(target)
+        return read
 
     def _shared(self) -> list[str]:
         used = {name for target, names in self._statements() for name in (target, *names) if name}
