@@ -154,7 +154,7 @@ class Command:
             card = next(item for item in unit.body if isinstance(item, RequestCard))
             group = Generator(project).group(unit, [card])
             group.program(unroll=False, keeps_calls=True)
-            return bool(group.target_among_inputs())
+            return choice.function in group.constants()
         return False
 
     def _check(self, choice: Choice) -> tuple[str, list[str]]:

@@ -169,7 +169,7 @@ def test_each_kind_of_skeleton_gives_its_derivative(folder, capsys):
     assert "WORK" not in (folder / "build/s0.f").read_text()
     calls = "\n".join(case[1].replace("; ", "\n") for case in CASES)
     write(folder, {"main.f90": f"{MAIN}{calls}\nend\n"})
-    program = build(folder, ["-I.", "new.f90", *made, "main.f90"])
+    program = build(folder, ["new.f90", *made, "main.f90"], ["-I."])
     printed = [[*map(float, line.split())] for line in run([program], folder).splitlines()]
     assert printed == [case[2] for case in CASES]
 
