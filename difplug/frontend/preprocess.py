@@ -142,8 +142,10 @@ def _run(path: str, lines: Sequence[str], options: Options) -> str:
 def _predefined(flang: list[str], options: Options) -> list[str]:
     """The flags that give a C preprocessor flang's macros and none of its own headers."""
     switches = [flag for flag in options.cpp_flags if flag.endswith(("openmp", "openacc"))]
-    listed = answer([*flang, *switches, "-E", "-dM", "-cpp", "-x", "f95-cpp-input", os.devnull])
+    listed = answer([*flang, *switches, "-E", "-dM", "-cpp", "-x", "f95-cpp-input", "-"])
     macros = re.findall(r"^#define (\w+) (\d+)$", listed, re.M)
+    if not macros:
+        raise refusal(None, f"{flang[0]} does not list its macros", "use flang 19 or later")
     return ["-nostdinc", *(f"-D{name}={value}" for name, value in macros)]
 
 

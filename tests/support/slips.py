@@ -111,10 +111,16 @@ def through_cards_of_their_own(folder, name, every=1):
         yield kind, line, [finding for card in cards for finding in card.findings], text
 
 
+def _alternatives(cause):
+    for places, text in re.findall(r"(\.f:\d+.*?): (.*?)(?=; or |$)", cause):
+        for first, last in re.findall(r"\.f:(\d+)(?: to (\d+))?", places):
+            yield from ((line, text) for line in range(int(first), int(last or first) + 1))
+
+
 def judged(kind, line, findings):
     """The worst that any finding says decides, but silence counts only if all are silent."""
-    named = [re.findall(r"\.f:(\d+): (.*?)(?=; or |$)", each.cause or "") for each in findings]
-    own = [[text for at, text in each if int(at) == line] for each in named if each]
+    named = [[*_alternatives(each.cause or "")] for each in findings]
+    own = [[text for at, text in each if at == line] for each in named if each]
     if not own:
         return "no statement named" if findings else "not caught"
     if not all(own):

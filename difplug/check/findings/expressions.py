@@ -89,7 +89,9 @@ def sites_in(total: Syntax, reals: set[str]) -> Iterator[Site]:
                     yield Site("partner", part, term)
                 if part.kind == "paren" or (part.kind == "apply" and part.text in FUNCTIONS):
                     for inner in part.parts:
-                        yield from sites_in(inner, reals)
+                        for site in sites_in(inner, reals):
+                            is_bare = site.change != "times" and site.term is site.part is inner
+                            yield site._replace(term=term) if is_bare else site
     yield Site("plus", total, total)
 
 

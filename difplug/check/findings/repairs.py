@@ -147,7 +147,8 @@ class Search:
     def _times(self, site: Site, formula: Formula) -> _Guesses:
         term = _shown(site)
         yield Constant(-1), 1, f"a wrong sign: {term} should have the other sign"
-        yield Constant(0), 3, f"a term too many: {term}"
+        if site.part is not self.traced.value:
+            yield Constant(0), 3, f"a term too many: {term}"
         needed = self._needed(formula, 1)
         if needed and needed[0] and math.isclose(needed[0], needed[1], rel_tol=self._margin):
             yield from self._coefficient(site, formula, needed[0])

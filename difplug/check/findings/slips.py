@@ -109,8 +109,11 @@ class CardSlips:
                     best.setdefault(repair.traced, repair)
             least = min((repair.cost for repair in best.values()), default=0)
             likely = [repair for repair in best.values() if repair.cost <= least + 1]
-            if 0 < len(likely) <= _MOST_SHOWN:
-                text = "; or ".join(f"{r.traced.statement.position}: {r.text}" for r in likely)
+            places: dict[str, list[Position]] = defaultdict(list)
+            for repair in likely:
+                places[repair.text].append(repair.traced.statement.position)
+            if 0 < len(places) <= _MOST_SHOWN:
+                text = "; or ".join(f"{_spanned(at)}: {said}" for said, at in places.items())
                 shared = set.intersection(*(mended for r, mended in scored if r in likely))
                 self._explained |= {
                     other: text for other in shared if not self._explained.get(other)
@@ -158,6 +161,14 @@ class CardSlips:
         if text := self._probe.formulas.of(key[: self._probe.rank]):
             with suppress(DifplugError):
                 yield parse(layout.joined([(text, self._probe.card.position)]).span)
+
+
+def _spanned(places: list[Position]) -> str:
+    """A term that a sum lacks could go in any of its statements."""
+    first, *others = sorted(places, key=lambda place: (place.file, place.line))
+    if len(others) < _MOST_SHOWN or others[-1].file != first.file:
+        return " or ".join(map(str, [first, *others]))
+    return f"{first} to {others[-1].line}"
 
 
 def _is_special(replay: Replay) -> bool:

@@ -109,6 +109,8 @@ class Edits(Insertions):
     def edited(self) -> bytes:
         """Markers keep the user's own file name and line numbers."""
         lines, original = list(self.file.content.lines), self.file
+        for declarations in self._declarations.values():
+            declarations.uses[:] = _joined(declarations.uses)
         for number in {line for each in self._replaced for line in self._lines_of(each)}:
             rows = [row for each in self._on_line[number] for row in self._rows(each, number)]
             lines[number - 1] = "\n".join([*rows, self._marker(number + 1)])
@@ -145,6 +147,14 @@ class Edits(Insertions):
         if fixed:
             return [f"{label:>5} {first}", *(f"     &{piece}" for piece in more)]
         return "&\n&".join([f"{label} {first}", *more]).split("\n")
+
+
+def _joined(uses: list[str]) -> list[str]:
+    """The compiler reads a module again for each USE."""
+    lists: dict[str, list[str]] = {}
+    for head, _, names in (use.partition("ONLY:") for use in uses):
+        lists.setdefault(head, []).append(names.strip())
+    return [f"{head}ONLY: {','.join(names)}" for head, names in lists.items()]
 
 
 def spelt(span: Span) -> str:

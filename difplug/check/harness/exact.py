@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 from difplug.ad.choice import derivative_steps
-from difplug.analysis.activity import active_variables
+from difplug.analysis.activity import active_variables, as_load
 from difplug.check.harness import runtime
 from difplug.check.harness.calling import row_ranges
 from difplug.ir.builder import Builder
@@ -18,9 +19,11 @@ from difplug.ir.steps import (
     Do,
     Exit,
     If,
+    Invoke,
     Loop,
     Step,
     operands,
+    procedures_in,
     relabelled,
     targets,
     variables_in,
@@ -42,7 +45,7 @@ class Exact:
     def __init__(self, group: Group) -> None:
         self.request = replace(group.requests[0], form=None)
         self._group = group
-        self._programs: dict[bool, Program] = {}
+        self._programs: dict[tuple[bool, bool], Program] = {}
         self.setup = Builder(self.request.table)
         self.hand = self.request.targets[0]
         self.count = self.setup.scalar("NNZ")
@@ -54,18 +57,22 @@ class Exact:
         self._add_function(code, runtime.unset(self.setup))
         self.steps = code.steps
 
-    def _program(self, unroll: bool, keeps_calls: bool = False) -> Program:
-        """Calls are always written out, since the scales are kept by variable."""
-        if unroll not in self._programs:
-            self._programs[unroll] = self._group.program(unroll)
-        self.program = self._programs[unroll]
+    def _program(self, unroll: bool, keeps_calls: bool) -> Program:
+        if (unroll, keeps_calls) not in self._programs:
+            self._programs[unroll, keeps_calls] = self._group.program(unroll, keeps_calls)
+        self.program = self._programs[unroll, keeps_calls]
         return self.program
+
+    def position(self, load: Node) -> Node | None:
+        """The value and the derivative may come from two programs, each with its own variables."""
+        return next(filter(None, (each.position(load) for each in self._programs.values())), None)
 
     def _steps(self, request: Request) -> list[Step]:
         # Only stores into what is not private outlive the pruning.
         for target in request.targets:
             target.value.home = self
-        steps = relabelled(derivative_steps(self._program, [request], optimize=True))
+        checkpoints = self._group.skeleton.project.options.checkpoints
+        steps = relabelled(derivative_steps(self._program, [request], True, checkpoints))
         for target in request.targets:
             target.value.home = None
         return steps
@@ -125,13 +132,22 @@ class Exact:
     @cached_property
     def _active(self) -> set[Node]:
         """The variables, and all that is computed from them."""
-        steps, position = self.program.steps, self.program.position
-        variables = active_variables(steps, position)
         active: set[Node] = set()
-        for node in cone(n for step in walk(steps) for n in operands(step)):
-            is_source = node.op == "load" and (node.value in variables or position(node))
-            if is_source or not active.isdisjoint(smooth_operands(node)):
-                active.add(node)
+        given: set[Variable] = set()
+
+        def is_source(load: Node) -> bool:
+            return load.value in given or self.position(load) is not None
+
+        # Callers come first, and mark the parameters that they pass something active for.
+        procedures = reversed(procedures_in(self.program.steps))
+        for steps in (self.program.steps, *(each.body for each in procedures)):
+            given |= active_variables(steps, is_source)
+            for node in cone(n for step in walk(steps) for n in operands(step)):
+                is_read = node.op in ("load", "whole") and is_source(as_load(node))
+                if is_read or not active.isdisjoint(smooth_operands(node)):
+                    active.add(node)
+            calls = (step for step in walk(steps) if isinstance(step, Invoke))
+            given |= {dummy for call in calls for dummy, actual in call.pairs if actual in active}
         return active
 
     @property
@@ -153,7 +169,10 @@ class Exact:
     @property
     def iterates(self) -> bool:
         """Whether a loop may end by a test on the variables."""
-        loops = [step for step in walk(self.program.steps) if isinstance(step, Do | Loop)]
+        bodies = (each.body for each in procedures_in(self.program.steps))
+        loops = [
+            step for step in walk(chain(self.program.steps, *bodies)) if isinstance(step, Do | Loop)
+        ]
         return any(
             isinstance(step, If)
             and not self._active.isdisjoint(cone([step.condition]))

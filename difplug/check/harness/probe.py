@@ -11,7 +11,7 @@ from difplug.check.harness.calling import Calling, row_number
 from difplug.check.harness.exact import Exact
 from difplug.check.harness.formulas import Formulas
 from difplug.check.harness.hand import Hand
-from difplug.check.harness.scales import saturating, scale_variables, with_scales
+from difplug.check.harness.scales import cleared, saturating, scale_variables, with_scales
 from difplug.check.harness.unknowns import Elements, Unknown, unknowns_in
 from difplug.errors import refusal
 from difplug.frontend.cards import RequestCard
@@ -250,12 +250,10 @@ class Probe:
     def _add_exact(self, code: Builder, exact: Exact) -> list[Node]:
         """Gives the two scales of an entry."""
         plain, wide = (scale_variables(exact.derivative, prefix) for prefix in "SW")
-        for companion in (*plain.values(), *wide.values()):
-            if not companion.bounds:
-                code.set(code.table.load(companion), 0)
+        code.add(*cleared([*plain.values(), *wide.values()], code.table))
 
         def nudged(load: Node) -> Node | None:
-            index = exact.program.position(load)
+            index = exact.position(load)
             return index and runtime.nudged(load, index, self._trial, self.epsilon)
 
         rest = exact.steps[len(exact.derivative) :]

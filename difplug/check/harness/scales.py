@@ -7,15 +7,17 @@ There are two. The plain one follows rounding to first order. The wide one is th
 multiplied out, in which a denominator or a function's value counts by its size alone.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.nodes import Node, Table, Variable, cone
 from difplug.ir.rules import smooth_operands
 from difplug.ir.steps import (
     Allocate,
     Assign,
     Block,
+    Invoke,
+    Procedure,
     Reserve,
     Step,
     Store,
@@ -24,6 +26,7 @@ from difplug.ir.steps import (
     walk,
     written,
 )
+from difplug.ir.tape import Tape
 
 # A person may have multiplied out a product of this many sums.
 _MOST_EXPANDED = 6
@@ -34,10 +37,32 @@ _GATHERED = 1 / 64
 _FEW = 1 / 8
 
 
-def scale_variables(steps: list[Step], prefix: str) -> dict[Variable, Variable]:
-    """A companion for each real variable that the steps assign."""
-    assigned = sorted((v for v in written(steps) if v.type.is_real), key=lambda v: v.name)
-    return {v: Variable(prefix + v.name, v.type, v.bounds) for v in assigned if v.is_private}
+class _Companion(Variable):
+    """It holds the scales of another variable."""
+
+
+class _TapeCompanion(_Companion, Tape):
+    pass
+
+
+def scale_variables(
+    steps: list[Step], prefix: str, parameters: Iterable[Variable] = ()
+) -> dict[Variable, Variable]:
+    """A companion for each of the parameters, and for each real variable that the steps assign."""
+    own = (v for v in {*written(steps), *parameters} if v.type.is_real and v.is_private)
+    return {
+        v: (_TapeCompanion if isinstance(v, Tape) else _Companion)(
+            prefix + v.name, v.type, v.bounds
+        )
+        for v in sorted(own, key=lambda v: v.name)
+        if not isinstance(v, _Companion)
+    }
+
+
+def cleared(companions: Iterable[Variable], table: Table) -> list[Step]:
+    """The scalar ones must start at zero."""
+    scalars = (table.load(each) for each in companions if not each.bounds)
+    return [Assign(each, each.like(0)) for each in scalars]
 
 
 def saturating(steps: list[Step]) -> dict[Node, Node]:
@@ -61,9 +86,31 @@ def with_scales(
     companions: dict[Variable, Variable],
     floors: Mapping[Node, Node],
     is_wide: bool,
+    procedures: dict[tuple[Procedure, tuple[Variable, ...]], Procedure] | None = None,
 ) -> list[Step]:
-    """The steps, keeping the companions up to date. The scalar ones must start at zero."""
+    """The steps, keeping the companions up to date. A procedure takes them as more parameters."""
     scales = _Scales(companions, floors, is_wide)
+    made = {} if procedures is None else procedures
+
+    def invoking(step: Invoke) -> Invoke:
+        given = {
+            parameter: scales.companion(actual) if actual.op == "whole" else scales.of(actual)
+            for parameter, actual in step.pairs
+            if parameter.type.is_real and not isinstance(parameter, _Companion)
+            if actual.op != "whole" or actual.value in companions
+        }
+        if (key := (old := step.procedure, tuple(given))) not in made:
+            own = scale_variables(old.body, "W" if is_wide else "S", given)
+            new = made[key] = replace(
+                old,
+                parameters=[*old.parameters, *map(own.__getitem__, given)],
+                assigned=old.assigned | {own[each] for each in old.assigned if each in given},
+            )
+            inner = (companion for each, companion in own.items() if each not in given)
+            slopes = {} if is_wide else saturating(old.body)
+            new.body = cleared(inner, step.arguments[0].table)
+            new.body += with_scales(old.body, own, slopes, is_wide, made)
+        return replace(step, procedure=made[key], arguments=[*step.arguments, *given.values()])
 
     def scaled(step: Step) -> Iterator[Step]:
         if isinstance(step, Assign):
@@ -75,6 +122,8 @@ def with_scales(
         elif isinstance(step, Reserve):
             more = [scales.companion(array) for array in step.arrays if array.value in companions]
             step = replace(step, arrays=[*step.arrays, *more])
+        elif isinstance(step, Invoke) and step.arguments:
+            step = invoking(step)
         yield step
 
     return expanded(steps, scaled)
@@ -102,7 +151,20 @@ class _Scales:
 
     def stores(self, stores: Sequence[Store]) -> Iterator[Store]:
         stores = [store for store in stores if store.target.value in self.companions]
-        nodes = list(cone((store.value for store in stores), smooth_operands))
+        self._learn(store.value for store in stores)
+        for store in stores:
+            scale = self._whole(store.value)
+            if self.known[store.value] and store.value.op != "load":
+                scale = scale + _size(store.value) * _GATHERED
+            target = self.companion(store.target)
+            yield store._replace(target=target, value=scale.to(target.type))
+
+    def of(self, value: Node) -> Node:
+        self._learn([value])
+        return self._whole(value).to(value.type)
+
+    def _learn(self, values: Iterable[Node]) -> None:
+        nodes = list(cone(values, smooth_operands))
         floors = dict(self.floors)
         if not self.is_wide:
             # One share of a sum of exponentials is often 1 less the other.
@@ -114,12 +176,6 @@ class _Scales:
                 if node in floors:
                     floor = (_size(floors[node]) * _FEW).to(node.type)
                     self.known[node] = self._whole(node).apply("MAX", floor)
-        for store in stores:
-            scale = self._whole(store.value)
-            if self.known[store.value] and store.value.op != "load":
-                scale = scale + _size(store.value) * _GATHERED
-            target = self.companion(store.target)
-            yield store._replace(target=target, value=scale.to(target.type))
 
     def _terms(self, node: Node) -> Node:
         return self.known.get(node) or _size(node)
