@@ -75,8 +75,9 @@ def sites_in(total: Syntax, reals: set[str]) -> Iterator[Site]:
     """`reals` are the texts of the real operands."""
     for term, is_negative in terms_of(total):
         yield Site("times", term, term, is_negative)
-        if term.kind == "chain" and "/" in term.operators:
-            yield Site("quotient", term, term)
+        yield from (
+            Site("quotient", part, term) for part in parts_in(term) if "/" in part.operators
+        )
         for factor, _ in factors_of(term):
             base, *exponent = factor.parts if is_power(factor) else [factor]
             if not is_number(base) and len(exponent) < 2:
