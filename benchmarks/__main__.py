@@ -20,7 +20,16 @@ COMPARED: dict[str, Callable[[], Iterable[workloads.Workload]]] = {
     "colville": workloads.colville,
 }
 # Each of these is a module whose main() prints its own figures.
-SEPARATE = ("generation", "loops", "adjoints", "banded", "sumt", "null-build", "large-common")
+SEPARATE = (
+    "generation",
+    "loops",
+    "adjoints",
+    "banded",
+    "sumt",
+    "null-build",
+    "large-common",
+    "callables",
+)
 
 
 def main() -> None:

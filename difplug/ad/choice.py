@@ -6,21 +6,26 @@ from dataclasses import replace
 from functools import partial
 
 from difplug.ad.converged.limit import at_limits, has_limits
-from difplug.ad.dense.arguments import passed_whole
+from difplug.ad.dense.arguments import is_sized, passed_whole
 from difplug.ad.dense.cards import dense_steps
 from difplug.ad.outputs import check_defined
 from difplug.ad.sparse.choice import sparse_steps, takes
 from difplug.ad.written_out.direct import written_out
 from difplug.ad.written_out.forward import UnfitError
+from difplug.analysis.activity import active_variables
+from difplug.errors import DifplugError
 from difplug.ir.builder import Builder
 from difplug.ir.linearization import with_plain_values
-from difplug.ir.steps import Step, procedures_in
+from difplug.ir.steps import Do, Loop, Step, accesses, operands, procedures_in, walk, written
 from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
 from difplug.passes.growth import with_reserves
 from difplug.passes.propagate import TooLargeError
 from difplug.passes.replay import recorded
 from difplug.problem.request import Program, Request
+
+# An adjoint costs about as much as carrying this many partials through a loop.
+_MOST_CARRIED = 6
 
 
 def derivative_steps(
@@ -37,12 +42,14 @@ def derivative_steps(
     for unroll in (True, False) if is_plain else ():
         with suppress(TooLargeError, UnfitError):
             program = program_of(unroll, keeps_calls)
-            if not procedures_in(program.steps):
+            if not procedures_in(program.steps) and not _wants_adjoint(program, requests):
                 return _finished(program, requests, written_out(program, requests, optimize))
     program = program if is_plain else program_of(False, keeps_calls)
-    if any(each.bounds and not each.bounds[-1][1] for each in passed_whole(program)):
-        # Variables of assumed size cannot be copied for a procedure.
-        program = program_of(False, False)
+    if not all(map(is_sized, passed_whole(program))):
+        # Variables of assumed size cannot be copied for a procedure. If it cannot be written out
+        # either, the size is what the refusal should ask for.
+        with suppress(DifplugError):
+            program = program_of(False, False)
     if is_plain and takes(program, requests):
         return _finished(program, requests, sparse_steps(program, requests))
     several = [request for request in requests if request.order and len(requests) > 1]
@@ -69,6 +76,18 @@ def _with_limits(
     return at_limits(
         program_of(unroll, False) if procedures_in(program.steps) else program, requests
     )
+
+
+def _wants_adjoint(program: Program, requests: Sequence[Request]) -> bool:
+    """Whether the cards ask for gradients, of which loops would have to carry many partials."""
+    derivatives = [each for each in requests if each.order]
+    if not derivatives or any(each.order > 1 or each.rows or each.sparse for each in derivatives):
+        return False
+    loops = [step for step in walk(program.steps) if isinstance(step, Do | Loop)]
+    if not loops or written(loops).isdisjoint(active_variables(program.steps, program.position)):
+        return False
+    loads = accesses([node for step in walk(program.steps) for node in operands(step)])
+    return len(set(filter(None, map(program.position, loads)))) > _MOST_CARRIED
 
 
 def _is_plain(request: Request) -> bool:

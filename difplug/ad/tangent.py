@@ -28,7 +28,7 @@ from difplug.ir.steps import (
     targets,
 )
 from difplug.ir.tape import Tape
-from difplug.passes.blocks import in_blocks
+from difplug.passes.blocks import in_short_blocks
 
 # For a load of an independent variable, its derivative along one direction. None for other loads.
 Seed = Callable[[Node], Node | None]
@@ -51,7 +51,7 @@ class Tangent:
         self.lanes = range(len(seeds))
         self._procedures = {} if procedures is None else procedures
         self._given = set(given)
-        self._primal = in_blocks(steps)
+        self._primal = in_short_blocks(steps)
         self.active = self._given | active_variables(
             self._primal, lambda load: load.value in self._given or seeds[0](load)
         )

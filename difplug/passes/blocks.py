@@ -1,27 +1,39 @@
 """Runs of assignments as blocks, in which each value is an expression of what held before."""
 
+from functools import partial
 from itertools import groupby
+from math import inf
 
 from difplug.ir.nodes import Node, Variable, may_coincide
 from difplug.ir.steps import Assign, Block, Step, Store, accesses, with_bodies
 
+# The derivative of a block can grow as the square of its length, through choices and roots.
+_SHORT = 12
 
-def in_blocks(steps: list[Step]) -> list[Step]:
+
+def in_short_blocks(steps: list[Step]) -> list[Step]:
+    return in_blocks(steps, _SHORT)
+
+
+def in_blocks(steps: list[Step], longest: float = inf) -> list[Step]:
     result: list[Step] = []
     for assigns, run in groupby(steps, lambda step: isinstance(step, Assign)):
         if assigns:
-            result += _blocks([step for step in run if isinstance(step, Assign)])
+            result += _blocks([step for step in run if isinstance(step, Assign)], longest)
         else:
-            result += [with_bodies(step, in_blocks) for step in run]
+            result += [with_bodies(step, partial(in_blocks, longest=longest)) for step in run]
     return result
 
 
-def _blocks(assigns: list[Assign]) -> list[Block]:
+def _blocks(assigns: list[Assign], longest: float) -> list[Block]:
     blocks = [_OpenBlock()]
+    length = 0
     for assign in assigns:
-        if not blocks[-1].take(assign):
+        if length >= longest or not blocks[-1].take(assign):
             blocks.append(_OpenBlock())
             blocks[-1].take(assign)
+            length = 0
+        length += assign.value.op not in ("load", "constant")
     return [block.closed() for block in blocks]
 
 

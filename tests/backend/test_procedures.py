@@ -54,6 +54,20 @@ def test_an_end_that_shares_its_line_is_refused(tmp_path):
     assert_refused(generate(tmp_path, files, output="out.f90"), files)
 
 
+def test_variables_of_unknown_size_are_refused_where_a_procedure_takes_them(tmp_path):
+    model = MODEL.replace("square(n, u)", "square(n, u, x)").replace("1, u)", "1, u, x)")
+    model = model.replace("precision u", "precision u, x(*)").replace("u*u", "u*x(n)")
+    files = {
+        "model.f90": model.replace("x(2), f", "x(*), f").replace(
+            "square(n, f)", "square(n, f, x) !HERE"
+        ),
+        "skeleton.f90": grad().replace("x(2)", "x(*)"),
+    }
+    outcome = generate(tmp_path, files, output="out.f90")
+    assert_refused(outcome, files)
+    assert "size of X" in outcome.messages
+
+
 THREADS = """\
 integer :: wrong = 0, n = 2, m = 2
 double precision x(2), d(2)

@@ -35,7 +35,7 @@ from difplug.ir.steps import (
     walk,
     written,
 )
-from difplug.passes.blocks import in_blocks
+from difplug.passes.blocks import in_short_blocks
 from difplug.passes.exits import with_breaks
 from difplug.passes.shapes import Shapes
 
@@ -90,9 +90,11 @@ class Sweep:
         self.shared = shared
         self.stack = shared.stack
         self.table = shared.stack.table
-        needed = Liveness(in_blocks(with_breaks(steps, self.table)), wanted := set(wanted)).steps
+        needed = Liveness(
+            in_short_blocks(with_breaks(steps, self.table)), wanted := set(wanted)
+        ).steps
         self.shapes = Shapes(needed, self.table, parameters)
-        self.primal = in_blocks(self.shapes.steps)
+        self.primal = in_short_blocks(self.shapes.steps)
         self.liveness = ArrayLiveness(self.primal, wanted, has_effect)
         self.lanes: list[Lane] = []
         self.active: set[Variable] = set()

@@ -26,7 +26,7 @@ from difplug.ir.steps import (
     walk,
 )
 from difplug.ir.types import DOUBLE, promoted
-from difplug.passes.blocks import in_blocks
+from difplug.passes.blocks import in_short_blocks
 
 adjoint_rule.register(Do, adjoint_of_loop)
 adjoint_rule.register(Loop, adjoint_of_loop)
@@ -53,7 +53,7 @@ def adjoint(
     Any kept call must stand outside loops, which may run again: see passes.replay.
     """
     table = gradients[0].function.table
-    steps = in_blocks(with_plain_arguments(steps))
+    steps = in_short_blocks(with_plain_arguments(steps))
     every = [*steps, *(step for each in procedures_in(steps) for step in each.body)]
     nodes = cone(node for step in walk(every) for node in (*operands(step), *targets(step)))
     stack = Stack(table, reduce(promoted, (n.type for n in nodes if n.type.is_real), DOUBLE))

@@ -11,7 +11,7 @@ from difplug.analysis.activity import active_variables
 from difplug.ir.evaluation import replaced
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Block, Do, Invoke, Loop, Step, variables_in, walk
-from difplug.passes.blocks import in_blocks
+from difplug.passes.blocks import in_short_blocks
 from difplug.problem.request import Program, Value
 
 # Each sum takes a lane, and a lane costs little only where it needs no arrays.
@@ -26,7 +26,7 @@ class LastBlock:
         self.steps = steps
         self._renamed: dict[Node, Node] = {}
         self._formulas: dict[Node, Node] = {}
-        *before, last = in_blocks(steps) or [Step()]
+        *before, last = in_short_blocks(steps) or [Step()]
         repeats = any(isinstance(step, Do | Loop | Invoke) for step in walk(before))
         if repeats and isinstance(last, Block) and not any(s.target.args for s in last.stores):
             for target, value, *_ in last.stores:

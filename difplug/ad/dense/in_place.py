@@ -17,7 +17,7 @@ from difplug.ir.steps import (
     walk,
     with_accesses,
 )
-from difplug.passes.blocks import in_blocks
+from difplug.passes.blocks import in_short_blocks
 from difplug.passes.shapes import allocations
 from difplug.problem.request import Indices, Range, Value
 
@@ -30,7 +30,7 @@ def stored_at_once(steps: list[Step], job: Job, value: Value, is_shared: bool) -
     is_plain = job.wanted.equals(True) and not (job.adds or job.clears or request.is_sum)
     if not (is_plain and rows and len(bases) == len(rows) and set(bases) == set(rows)):
         return None
-    steps = in_blocks(steps)
+    steps = in_short_blocks(steps)
     made = allocations(steps).get(element.value, [])
     others = [step for step in walk(steps) if not isinstance(step, Block)]
     used = accesses([node for step in others for node in (*operands(step), *targets(step))])

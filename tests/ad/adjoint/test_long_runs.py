@@ -67,6 +67,17 @@ def test_a_call_that_is_kept_runs_once_for_all_sweeps(case, flags, tmp_path):
     assert printed(tmp_path, ["counted.f", "out.f"]) == close_to([12, 3 * slope, product, 0, slope])
 
 
+def test_adjacent_cards_share_one_forward_sweep(tmp_path):
+    body = """|CRULE,SQUARE(A)=2*A; CFN,F,G; G=X; DO IT=1,N; DO I=1,M; G(I)=SQUARE(G(I))*G(1)
+        END DO; END DO; F=G(2); CFNEND"""
+    cards = "CDIF  P=F; CDIF  D(J)=F,J=1,M; CDIF  A(J,1)=G(1),J=1,M"
+    skeleton = main_program(f"N=2; M=3; K=0; X=1; {cards}; PRINT *,K,P,D,A(:,1)", "COMMON /C/ K")
+    assert generate(tmp_path, {"model.f": routine(body), "skeleton.f": skeleton}).text
+    square = unit("FUNCTION SQUARE(A)", "COMMON /C/ K; K=K+1; SQUARE=A*A")
+    (tmp_path / "square.f").write_text(fixed(square))
+    assert printed(tmp_path, ["square.f", "out.f"]) == [6, 1, 15, 4, 0, 9, 0, 0]
+
+
 def test_a_value_that_is_not_used_may_be_nan(tmp_path):
     """As a missing observation is."""
     body = """COMMON OBS(3); CFN,F; F=0; G=X; DO IT=1,N; DO I=1,3; G(I)=G(I)*X(1)
