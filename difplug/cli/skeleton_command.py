@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import re
 import shlex
 import sys
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from difplug.files import write_whole
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.given import source_of
 from difplug.frontend.project import Project
+from difplug.frontend.text import NAME
 from difplug.generation import Generator, deep_recursion
 from difplug.lower.names.writers import Writers
 from difplug.options import FREE_SUFFIXES, Options
@@ -136,7 +138,8 @@ class Command:
         said += [f"  {text.cased(text.header(each))}" for each in written]
         said += ["Next:", f"  {self._command('generate', *sources, '-o', made)}"]
         if self.derivative.is_checked:
-            said.append(f"  {self._command('check', *self.files, made, '--differences')}")
+            words = [*self.files, made, "--differences", *_some_sizes(choice)]
+            said.append(f"  {self._command('check', *words)}")
         said += ["Or, in an SConstruct:", f"  env.Dif({json.dumps(made)}, {json.dumps(sources)})"]
         return content, said
 
@@ -163,7 +166,11 @@ class Command:
         place.require_output(target)
         card = check_card(choice, self.derivative, target, at)
         sources = [*self.files, self.output]
-        said = [f"Wrote {self.output}", "Next:", f"  {self._command('check', *sources)}"]
+        said = [
+            f"Wrote {self.output}",
+            "Next:",
+            f"  {self._command('check', *sources, *_some_sizes(choice))}",
+        ]
         said += [
             "Or, in an SConstruct:",
             f'  env.DifCheck("derivatives.xml", {json.dumps(sources)})',
@@ -184,3 +191,10 @@ class Command:
         if os.path.lexists(self.output) and not (self.arguments.force or self._is_stream):
             raise refusal(Position(self.output), "this file exists", "give --force to replace it")
         write_whole(self.output, content.encode("latin-1", "replace"))
+
+
+def _some_sizes(choice: Choice) -> list[str]:
+    """Options of `check` that give a value to each argument in the card's ranges."""
+    bounds = " ".join(each.bounds for each in (*choice.rows(), choice.columns()))
+    names = (n for n in choice.interface.routine.arguments if n in re.findall(NAME, bounds))
+    return [word for n in names if choice.interface.is_count(n) for word in ("--set", f"{n}=4")]

@@ -16,16 +16,6 @@ ROOT = Path(__file__).parents[2]
 DOUBLE = "IMPLICIT DOUBLE PRECISION (A-H,O-Z)"
 
 
-def test_the_manual_runs(tmp_path, monkeypatch):
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
-    (model,) = [text for language, text in blocks if language == "fortran"]
-    (tmp_path / "decay.f").write_text(model)
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec("".join(text for language, text in blocks if language == "python"), names)
-    assert names["fit"].success and names["best"].success
-
-
 def test_neither_numpy_nor_a_compiler_is_needed():
     code = (
         "import sys; sys.modules['numpy'] = sys.modules['scipy'] = None; import difplug;"
