@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from difplug.ad.choice import derivative_steps
-from difplug.ad.sparse.layouts.arrays import check_capacity, entry_arrays
+from difplug.ad.sparse_arrays import check_capacity, entry_arrays
 from difplug.backend.python.arrays import Array
 from difplug.backend.python.translation import translated
 from difplug.errors import DifplugError

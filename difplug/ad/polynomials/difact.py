@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from difplug import limits
 from difplug.ad.polynomials.terms import differentiate, terms_of
-from difplug.ad.written_out.entries import entries, every_entry, zero_fill
+from difplug.ad.written_out.clearing import zero_fill
+from difplug.ad.written_out.entries import entries, every_entry
 from difplug.ad.written_out.forward import Key
 from difplug.ad.written_out.rows import Row, Rows
 from difplug.ir.builder import Builder
@@ -25,12 +26,12 @@ class Polynomials:
         self.program = program
         self.asked = asked
         self.terms: dict[Row, list[Term]] = {}
-        room = limits.DIFACT_FACTORS
+        budget = limits.DIFACT_FACTORS
         for each in asked:
             for row in each.rows if not each.request.sparse else ():
                 if terms := self._terms(row):
-                    room -= sum(len(term.factors) ** (each.request.order + 1) for term in terms)
-                    if room >= 0:
+                    budget -= sum(len(term.factors) ** (each.request.order + 1) for term in terms)
+                    if budget >= 0:
                         self.terms[row] = terms
 
     def _terms(self, row: Row) -> list[Term] | None:

@@ -51,7 +51,7 @@ class Expansion:
             # Two models each have their own name for a variable.
             self._opaque.update(root.index for root in roots)
         # Shared parts are written out again at each use; that must not get out of hand.
-        self._room = 20 * len(nodes) + 1000
+        self._budget = 20 * len(nodes) + 1000
 
     @property
     def sharing(self) -> float:
@@ -66,8 +66,8 @@ class Expansion:
         pending: list[tuple[Node, float, Monomial]] = [(root, 1.0, ())]
         while pending:
             node, coefficient, outer = pending.pop()
-            self._room -= 1
-            if self._room < 0:
+            self._budget -= 1
+            if self._budget < 0:
                 return None
             if node.index not in self._varying:
                 continue
@@ -95,9 +95,9 @@ class Expansion:
         pending = [(term, 1)]
         while pending:
             node, sign = pending.pop()
-            self._room -= 1
+            self._budget -= 1
             exponent: float = sign
-            if self._room < 0:
+            if self._budget < 0:
                 raise _NoPolynomialError
             if node.is_constant and node.value:
                 coefficient = coefficient * node.value if sign > 0 else coefficient / node.value

@@ -35,7 +35,10 @@ class Powers:
             used.difference(self.places), key=lambda p: (p[1], self.places[p[0], 1])
         ):
             self.places[power] = len(self.places)
-        self.values = self.array("POWER", len(self.places))
+        # The place of a factor 1, which fills short terms up.
+        self.one = len(self.places)
+        self.values = self.array("POWER", len(self.places) + 1)
+        code.set(self.values[self.one], 1)
         code.add(
             Block([Store(self.values[i], expansion.bases[b]) for i, b in enumerate(self.bases)])
         )
@@ -61,22 +64,21 @@ class Powers:
     def array(self, name: str, size: int) -> Vector:
         return self.code.vector(name, DOUBLE, self.code.table.integer(size - 1))
 
-    def are_moderate(self, order: int, divides: bool) -> Node:
+    def are_moderate(self, order: int, nonzero: set[int]) -> Node:
         """Whether no product of the bases can overflow or underflow, in whatever order it is taken.
 
-        Zero counts as moderate, but not for a variable if the code `divides` by them.
+        Zero counts as moderate, but not for the bases in `nonzero`.
         """
         code, terms = self.code, [term for each in self.polynomials for term in each.items()]
         degree = order + max(sum(abs(e) for _, e in monomial) for monomial, _ in terms)
         bound = 2.0 ** int((_RANGE - max(abs(log2(abs(c))) for _, c in terms)) / degree)
         one = code.table.constant(1, DOUBLE)
         least, most = code.scalar("LEAST", one), code.scalar("MOST", one)
-        split = self.count if divides else 0
-        for first, stop in ((0, split), (split, len(self.bases))):
-            if first < stop:
-                with code.loop(first, stop - 1, index=self.index):
-                    size = self.values[self.index].apply("ABS")
-                    code.set(most, most.apply("MAX", size))
-                    size = size.apply("eq", 0).choose(one, size) if first == split else size
-                    code.set(least, least.apply("MIN", size))
+        with each_record(code, self.index, len(self.bases)) as record:
+            size = self.values[self.index].apply("ABS")
+            code.set(most, most.apply("MAX", size))
+            if not nonzero.issuperset(self.bases):
+                (for_zero,) = record.integers("OK", [[int(b not in nonzero)] for b in self.bases])
+                size = size.apply("eq", 0).choose(for_zero.to(DOUBLE), size)
+            code.set(least, least.apply("MIN", size))
         return least.apply("ge", 1 / bound) & most.apply("le", bound)

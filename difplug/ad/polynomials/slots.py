@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 
 from difplug.ad.polynomials.expansion import Monomial, Polynomial
-from difplug.ad.polynomials.tables import each_record, product
+from difplug.ad.polynomials.tables import each_record, integers, product
 from difplug.ad.written_out.forward import Key
 from difplug.ad.written_out.rows import Row
 from difplug.ir.builder import Builder, Vector
@@ -14,6 +14,8 @@ from difplug.problem.request import Indices, Request
 
 # A row's number in the list of rows, and the variables of a partial.
 Entry = tuple[int, Key]
+
+_ROWS_TO_A_TRIP = 8
 
 
 def multiples(monomial: Monomial, variables: dict[int, int], order: int) -> list[tuple[Key, float]]:
@@ -81,9 +83,16 @@ class Slots:
         with self.code.loop(0, self.spare, index=self.index):
             self.code.set(self.values[self.index], 0)
 
-    def deliver(self, scales: Vector | None = None) -> None:
-        """Stores each slot, times the scale of each of its variables."""
-        for addresses, fields, value in self._box() if self.is_box else self._list():
+    def deliver(
+        self, scales: Vector | None = None, source: tuple[Vector, list[int]] | None = None
+    ) -> None:
+        """Stores each slot, times the scale of each of its variables.
+
+        With a `source`, the values are in that array, at those places.
+        """
+        places = source and integers(self.index, "FROM", source[1])
+        for addresses, fields, slot in self._box() if self.is_box else self._list():
+            value = source[0][places[slot + 1]] if source and places else self.values[slot]
             if scales:
                 value = product([value, *(scales[j] for j in fields[-self.request.order :])])
             self._store(addresses, fields, value)
@@ -94,9 +103,16 @@ class Slots:
     def _box(self) -> Iterator[tuple[list[list[int]], list[Node], Node]]:
         (first,), (last,) = self.addresses[0], self.addresses[-1]
         left, right, height = self.columns[0], self.columns[-1], len(self.addresses)
-        with self.code.loop(left, right) as j, self.code.loop(first, last, index=self.index) as i:
-            value = self.values[j * height + i - (left * height + first)]
-            yield [[first, left], [last, right]], [i, j], value
+        corners = [[first, left], [last, right]]
+        with self.code.loop(left, right) as j:
+            start = j * height - (left * height + first)
+            rest = last + 1 - height % _ROWS_TO_A_TRIP
+            if rest > first:
+                with self.code.loop(first, rest - 1, _ROWS_TO_A_TRIP, index=self.index) as i:
+                    for row in range(_ROWS_TO_A_TRIP):
+                        yield corners, [i + row, j], start + i + row
+            for row in range(rest, last + 1):
+                yield corners, [j.like(row), j], start + row
 
     def _list(self) -> Iterator[tuple[list[list[int]], list[Node], Node]]:
         addresses = [[*self.addresses[number], *key] for number, key in self.places]
@@ -104,7 +120,7 @@ class Slots:
             fields = [
                 self.code.scalar("AT", f.to(INTEGER)) for f in record.integers("AT", addresses)
             ]
-            yield addresses, fields, self.values[self.index]
+            yield addresses, fields, self.index
 
     def _store(self, addresses: Sequence[Sequence[int]], fields: list[Node], value: Node) -> None:
         """A test of a bound is left out if all the addresses pass it."""

@@ -9,8 +9,7 @@ from difplug.ir.builder import Builder, Vector
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.types import DOUBLE, Type
 
-_WORD = Type("INTEGER", 8)
-_FIELD_BITS, _FIELDS_TO_A_WORD = 16, 4
+_ADDRESS = Type("INTEGER", 8)
 
 
 class Records:
@@ -25,27 +24,27 @@ class Records:
         known = [self._progression(field) for field in fields]
         listed = [field for field, node in zip(fields, known, strict=True) if not node]
         numbers = [number for record in zip(*listed, strict=True) for number in record]
-        bits = max(map(abs, numbers), default=0).bit_length()
-        type = Type("INTEGER", 1 if bits < 8 else 2 if bits < 16 else 4)
-        values = [*map(self.index.table.integer, numbers)]
-        loads = iter(self._fields(name, type, values, len(listed)))
+        loads = iter(self._fields(integers(self.index, name, numbers), len(listed)))
         return [node or next(loads) for node in known]
 
-    def packed(self, name: str, records: Sequence[Sequence[int]]) -> list[Node]:
-        """As `integers`, with fewer loads. The numbers must not be negative."""
-        if len(records) < 8 or max(map(max, records)) >= 1 << (_FIELD_BITS - 1):
+    def paired(self, name: str, records: Sequence[Sequence[int]]) -> list[Node]:
+        """As `integers`, with one load for two fields: loads are what these loops run short of.
+
+        The numbers must not be negative, and a record must have an even count of them.
+        """
+        numbers = [number for record in records for number in record]
+        bits = 8 if max(numbers) < 1 << 7 else 16
+        if len(records) < 8 or max(numbers) >= 1 << 15:
             return self.integers(name, records)
-        starts = range(0, len(records[0]), _FIELDS_TO_A_WORD)
-        numbers = (
-            sum(n << _FIELD_BITS * k for k, n in enumerate(record[i : i + _FIELDS_TO_A_WORD]))
-            for record in records
-            for i in starts
-        )
-        table = self.index.table
-        words = self._fields(name, _WORD, [table.constant(n, _WORD) for n in numbers], len(starts))
-        places = (divmod(k, _FIELDS_TO_A_WORD) for k in range(len(records[0])))
-        shifted = (words[i].apply("ISHFT", -_FIELD_BITS * k) if k else words[i] for i, k in places)
-        return [word.apply("IAND", (1 << _FIELD_BITS) - 1) for word in shifted]
+        words = [
+            low + (high << bits) for low, high in zip(numbers[::2], numbers[1::2], strict=True)
+        ]
+        loads = self._fields(integers(self.index, name, words), len(records[0]) // 2)
+        return [
+            field
+            for word in (load.to(_ADDRESS) for load in loads)
+            for field in (word.apply("IAND", (1 << bits) - 1), word.apply("ISHFT", -bits))
+        ]
 
     def _progression(self, field: Sequence[int]) -> Node | None:
         step = field[1] - field[0] if len(field) > 1 else 0
@@ -55,16 +54,22 @@ class Records:
     def reals(self, name: str, records: Sequence[Sequence[float]]) -> list[Node]:
         constant = self.index.table.constant
         values = [constant(value, DOUBLE) for record in records for value in record]
-        return self._fields(name, DOUBLE, values, len(records[0]))
+        return self._fields(constants(self.index, name, DOUBLE, values), len(records[0]))
 
-    def _fields(self, name: str, type: Type, values: list[Node], width: int) -> list[Node]:
-        vector = constants(self.index, name, type, values)
+    def _fields(self, vector: Vector, width: int) -> list[Node]:
         return [vector[self.index * width + (place + 1)] for place in range(width)]
 
 
 def constants(like: Node, name: str, type: Type, values: Sequence[Node]) -> Vector:
     bounds = ((like.table.integer(1), like.table.integer(len(values))),)
     return Vector(like.table, Variable(name, type, bounds, values=list(values)))
+
+
+def integers(like: Node, name: str, numbers: Sequence[int]) -> Vector:
+    """Of the narrowest kind that holds them."""
+    bits = max(map(abs, numbers), default=0).bit_length()
+    type = Type("INTEGER", 1 if bits < 8 else 2 if bits < 16 else 4)
+    return constants(like, name, type, [*map(like.table.integer, numbers)])
 
 
 def product(factors: Sequence[Node]) -> Node:

@@ -18,7 +18,7 @@ def terms_of(root: Node, position: Callable[[Node], Node | None]) -> list[Term] 
         if (node.op == "load" and position(node)) or not varying.isdisjoint(node.args):
             varying.add(node)
     # Shared parts are written out again at each use; that must not get out of hand.
-    room = 50 * len(nodes) + 1000
+    budget = 50 * len(nodes) + 1000
     terms = []
     pending = [(root, False)]
     while pending:
@@ -31,8 +31,8 @@ def terms_of(root: Node, position: Callable[[Node], Node | None]) -> list[Term] 
             factors = []
             for factor, divides in _factors(node, varying):
                 variable = _variable(factor, varying, position) if factor in varying else None
-                room -= 1
-                if (factor in varying and variable is None) or room < 0:
+                budget -= 1
+                if (factor in varying and variable is None) or budget < 0:
                     return None
                 factors.append(Factor(factor, divides, variable))
             terms.append(Term(negative, tuple(factors)))

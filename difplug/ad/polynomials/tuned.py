@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 from difplug.ad.polynomials.expansion import Expansion, Polynomial, is_ordinary
 from difplug.ad.polynomials.horner import nested
-from difplug.ad.polynomials.logarithmic import by_logarithms
+from difplug.ad.polynomials.logarithmic import by_logarithms, may_be_zero
 from difplug.ad.polynomials.monomial_basis import by_monomials
 from difplug.ad.polynomials.power_table import Powers
 from difplug.ad.polynomials.product_rule import by_product_rule
 from difplug.ad.polynomials.slots import Entry, Slots
-from difplug.ad.written_out.entries import zero_fill
+from difplug.ad.written_out.clearing import zero_fill
 from difplug.ad.written_out.rows import Row, Rows
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, cone
@@ -92,7 +92,10 @@ class Tabled:
         if not slots.covers_columns:
             zero_fill(request, self.program, list(rows), len(rows) == len(self.asked.rows), code)
         powers = Powers(self.expansion, list(rows.values()), slots.index, code)
-        with code.when(powers.are_moderate(request.order, divides=not self.dense)) as guard:
+        divisors = powers.variables.keys() - may_be_zero(powers, request.order)
+        with code.when(
+            powers.are_moderate(request.order, set() if self.dense else divisors)
+        ) as guard:
             if self.dense:
                 by_monomials(self.dense, slots, powers)
             else:

@@ -1,6 +1,7 @@
 """The cards that the sparse methods take, and the choice among those methods."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from difplug.ad.outputs import Outputs, fill
 from difplug.ad.sparse.by_tape import sparse_by_tape
@@ -20,6 +21,7 @@ from difplug.ir.steps import (
     Step,
     accesses,
     expanded,
+    operands,
     read,
     targets,
     variables_in,
@@ -30,41 +32,49 @@ from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
 from difplug.problem.request import Program, Request
 
+_FEWEST_COLUMNS = 9
 
-def takes(program: Program, requests: Sequence[Request]) -> bool:
-    """Whether the cards are sparse, or dense ones that are best filled nonzero by nonzero."""
-    if requests[0].sparse:
-        return True
+
+def sparse_method(program: Program, requests: Sequence[Request]) -> Callable[[], list[Step]] | None:
+    """What writes the code, for sparse cards and for dense ones that have few nonzeros.
+
+    The program of a sparse card must have every call inlined.
+    """
     derivatives = [request for request in requests if request.order]
-    if len(derivatives) != 1 or _foreign_step(program):
-        return False
-    (request,) = derivatives
-    if bool(request.rows) != (request.order == 1) or (request.rows and request.is_sum):
-        return False
-    method = _Cards(program, requests).by_slots()
-    is_assigned = request.order == 1 or method.staged.function.assigned.equals(True)
-    return not method.obstacle and is_assigned and not method.has_lists
-
-
-def sparse_steps(program: Program, requests: Sequence[Request]) -> list[Step]:
-    """For a program with every call inlined."""
-    if step := _foreign_step(program):
-        card = requests[0].card.position
+    step, card = _foreign_step(program), requests[0].card.position
+    if step and requests[0].sparse:
         raise refusal(
             step.origin.position if step.origin else card,
             f"the sparse card at {card} cannot follow which elements this statement reads",
             "ask for a dense result",
         )
+    if step or len(derivatives) != 1 or not (requests[0].sparse or _may_pay(program, *derivatives)):
+        return None
     cards = _Cards(program, requests)
-    method = cards.by_slots()
-    if method.obstacle:
-        return sparse_by_tape(program, cards.steps, cards.request, cards.function)
-    steps, slow, done = [*method.steps(), *cards.values], Label(), Label()
-    if not any(isinstance(step, Bailout) for step in walk(steps)):
-        return steps
-    steps = expanded(steps, lambda step: [Exit(slow) if isinstance(step, Bailout) else step])
-    by_tape = sparse_by_tape(program, copied(cards.steps), cards.request, cards.function)
-    return [*steps, Exit(done), slow, *by_tape, done]
+    if not (method := cards.by_slots()).obstacle:
+        return partial(cards.steps_by, method)
+    return cards.steps_by_tape if requests[0].sparse else None
+
+
+def _may_pay(program: Program, request: Request) -> bool:
+    """For a dense card. With few variables, a sweep for each is as good."""
+    first, last = request.hull(request.columns[0])
+    is_narrow = (last - first).apply("lt", _FEWEST_COLUMNS - 1).equals(True)
+    loads = accesses([node for step in walk(program.steps) for node in operands(step)])
+    indices = {index for load in loads if (index := program.position(load))}
+    is_narrow |= len(indices) < _FEWEST_COLUMNS and all(index.is_constant for index in indices)
+    is_matrix = not request.is_sum if request.rows else request.order == 2
+    return is_matrix and not is_narrow
+
+
+def takes(program: Program, requests: Sequence[Request]) -> bool:
+    return sparse_method(program, requests) is not None
+
+
+def sparse_steps(program: Program, requests: Sequence[Request]) -> list[Step]:
+    method = sparse_method(program, requests)
+    assert method
+    return method()
 
 
 def _foreign_step(program: Program) -> Step | None:
@@ -97,3 +107,13 @@ class _Cards:
 
     def by_slots(self) -> BySlots:
         return BySlots(Staged(self.program, self.steps, self.request, self.function, self.wanted))
+
+    def steps_by(self, method: BySlots) -> list[Step]:
+        steps, slow, done = [*method.steps(), *self.values], Label(), Label()
+        if not any(isinstance(step, Bailout) for step in walk(steps)):
+            return steps
+        steps = expanded(steps, lambda step: [Exit(slow) if isinstance(step, Bailout) else step])
+        return [*steps, Exit(done), slow, *self.steps_by_tape(), done]
+
+    def steps_by_tape(self) -> list[Step]:
+        return sparse_by_tape(self.program, copied(self.steps), self.request, self.function)

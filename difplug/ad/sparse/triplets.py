@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from difplug.ad.sparse.layouts.arrays import check_capacity, index_arrays, row_lengths, value_array
 from difplug.ad.sparse.layouts.base import Layout
+from difplug.ad.sparse_arrays import check_capacity, index_arrays, row_lengths, value_array
 from difplug.ir.builder import Builder, Vector
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.types import INTEGER, Type

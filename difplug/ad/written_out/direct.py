@@ -5,18 +5,23 @@ from collections.abc import Sequence
 from difplug.ad.expressions.powers import with_shared_powers
 from difplug.ad.polynomials.difact import Polynomials
 from difplug.ad.polynomials.tuned import Tabled, nest
-from difplug.ad.written_out.entries import dense_stores, sparse_stores
+from difplug.ad.written_out.entries import dense_stores, sparse_stores, unguarded_stores
 from difplug.ad.written_out.forward import Forward, UnfitError
 from difplug.ad.written_out.rows import Row, Rows
 from difplug.errors import Position, refusal
 from difplug.frontend.text import Statement
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Node
-from difplug.ir.steps import Block, Step, Store
+from difplug.ir.nodes import Node, cone
+from difplug.ir.steps import Block, If, Step, Store
 from difplug.passes.blocks import in_blocks
 from difplug.passes.dead_code import pruned
 from difplug.problem.request import Program, Request
 from difplug.problem.sparse_forms import GivenPattern
+
+# What may be written out for any model, and beyond that for each operation of the model's own.
+_FREE_OPERATIONS, _GROWTH = 8000, 8
+# For so many entries, a second version with no tests of the card's bounds pays.
+_WRITTEN_TWICE = range(30, 2000)
 
 
 def written_out(program: Program, requests: Sequence[Request], optimize: bool) -> list[Step]:
@@ -28,8 +33,9 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
     steps, origins = _through_last_block(
         program, [row for each in asked for row in each.rows], requests[0].card.position
     )
-    polynomials = None if optimize else Polynomials(program, asked)
-    tabled = [Tabled(program, each) for each in asked if optimize]
+    is_low = all(request.order <= 2 for request in requests)
+    polynomials = Polynomials(program, asked) if is_low and not optimize else None
+    tabled = [Tabled(program, each) for each in asked if optimize and is_low]
     taken = {*(polynomials.terms if polynomials else ()), *(r for t in tabled for r in t.rows)}
     rest = [(each.request, [row for row in each.rows if row not in taken]) for each in asked]
     forward = Forward(
@@ -38,30 +44,47 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
         [row.value for _, rows in rest for row in rows],
         max(r.order for r in requests),
     )
-    for order in (1, 2):
+    for order in (1, 2, 3):
         rows = [row for request, rows in rest if request.order == order for row in rows]
         for row, partials in zip(
             rows, forward.partials([row.value for row in rows], order), strict=True
         ):
             row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
-        if optimize and not requests[0].is_pattern:
+        if optimize and order <= 2 and not requests[0].is_pattern:
             nest(program, rows, order)
+    if not requests[0].sparse and _is_too_long(
+        program, forward, [r for _, rows in rest for r in rows]
+    ):
+        raise UnfitError
     _share_powers([row for _, rows in rest for row in rows if not requests[0].is_pattern])
     stores: list[Store] = []
+    unguarded: list[Store] = []
+    covers = table.true
     for each, (request, rows) in zip(asked, rest, strict=True):
         for row in rows if not request.order else ():
             row.partials = {(): row.value}
         if request.sparse:
             stores += sparse_stores(each, code)
         elif rows or not each.rows:
-            stores += dense_stores(request, program, rows, len(rows) == len(each.rows), code)
-    code.add(Block(stores, origins))
+            own = dense_stores(request, program, rows, len(rows) == len(each.rows), code)
+            test, usual = unguarded_stores(request, rows) or (table.true, own)
+            covers, stores, unguarded = covers & test, stores + own, unguarded + usual
+    if not covers.is_constant and len(stores) in _WRITTEN_TWICE:
+        code.add(If(covers, [Block(unguarded, origins)], [Block(stores, origins)]))
+    else:
+        code.add(Block(stores, origins))
     if polynomials:
         polynomials.write(code)
     for each_table in tabled:
         each_table.write(code)
     # A pattern runs none of the model, not even for its effects.
     return code.steps if requests[0].is_pattern else [*before.steps, *forward.steps(), *code.steps]
+
+
+def _is_too_long(program: Program, forward: Forward, rows: list[Row]) -> bool:
+    """Whether loops over the model's own code are better, for the time that it takes to compile."""
+    size = len(cone([*forward.carried, *(p for row in rows for p in row.partials.values())]))
+    return size > _FREE_OPERATIONS + (0 if program.is_unrolled else _GROWTH * forward.size)
 
 
 def _share_powers(rows: list[Row]) -> None:

@@ -1,16 +1,18 @@
 """Where each partial of a row is stored, in a dense target or a sparse one."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice, permutations
 
-from difplug.ad.sparse.layouts.arrays import check_capacity, index_arrays, row_lengths, value_array
+from difplug.ad.sparse_arrays import check_capacity, index_arrays, row_lengths, value_array
+from difplug.ad.written_out.clearing import zero_fill
 from difplug.ad.written_out.forward import Key, UnfitError
 from difplug.ad.written_out.ordering import in_best_order
-from difplug.ad.written_out.rows import Row, Rows, is_defined
+from difplug.ad.written_out.rows import Row, Rows
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Store, variables_in
-from difplug.problem.request import Indices, Program, Request, are_fixed
+from difplug.problem.request import Indices, Program, Range, Request, are_fixed
 from difplug.problem.sparse_forms import Starts
 
 # Clearing an array takes as long to start as storing this many zeros one by one.
@@ -38,12 +40,7 @@ def _store(target: Node, value: Node, guard: Node, row: Row) -> Store:
 def dense_stores(
     request: Request, program: Program, rows: list[Row], is_whole: bool, code: Builder
 ) -> list[Store]:
-    stores = {
-        (target, asked): _store(target, row.partials[key], asked & row.assigned, row)
-        for row in rows
-        for key, indices, asked in entries(request, row, row.partials)
-        for target in [request.target(indices)]
-    }
+    stores = _nonzeros(request, rows)
     most = len(stores) + _LISTED_ZEROS + len(stores) // 4
     listed = every_entry(request, rows, most) if request.order else []
     if listed is None:
@@ -53,8 +50,44 @@ def dense_stores(
         stores.setdefault(
             (target, asked), _store(target, target.like(0), asked & row.assigned, row)
         )
-    kept = [store for store in stores.values() if store.guard is not request.table.false]
-    return in_best_order(kept)
+    return _ordered(stores.values(), is_cleared=listed is None)
+
+
+def _nonzeros(request: Request, rows: list[Row]) -> dict[tuple[Node, Node], Store]:
+    return {
+        (target, asked): _store(target, row.partials[key], asked & row.assigned, row)
+        for row in rows
+        for key, indices, asked in entries(request, row, row.partials)
+        for target in [request.target(indices)]
+    }
+
+
+def _ordered(stores: Iterable[Store], is_cleared: bool) -> list[Store]:
+    kept = [store for store in stores if not (store.guard and store.guard.equals(False))]
+    return in_best_order(kept, is_cleared)
+
+
+def unguarded_stores(request: Request, rows: list[Row]) -> tuple[Node, list[Store]] | None:
+    """For bounds that are known only at run time: the test that they take in every nonzero, as
+    they nearly always do, and the stores for that case."""
+    numbers = [number for row in rows for key in row.partials for number in key]
+    own = {each.index.value for each in request.ranges}
+    covers, ranges = request.table.true, []
+    for each in request.ranges:
+        indices = [row.indices[each.index.value] for row in rows if each in request.rows]
+        if not all(index.is_constant for index in indices):
+            return None
+        values = [index.value for index in indices] or numbers
+        ends = []
+        for end, op, pick in ((each.first, "le", min), (each.last, "ge", max)):
+            if values and not end.is_constant and own.isdisjoint(variables_in([end])):
+                covers &= end.apply(op, pick(values))
+                end = end.like(pick(values))
+            ends.append(end)
+        ranges.append(Range(each.index, *ends))
+    if covers.is_constant:
+        return None
+    return covers, _ordered(_nonzeros(replace(request, ranges=ranges), rows).values(), True)
 
 
 def every_entry(request: Request, rows: list[Row], most: int) -> list[tuple[Row, Indices]] | None:
@@ -72,37 +105,6 @@ def every_entry(request: Request, rows: list[Row], most: int) -> list[tuple[Row,
     )
     listed = list(islice(every, most + 1))
     return listed if len(listed) <= most else None
-
-
-def zero_fill(
-    request: Request, program: Program, rows: list[Row], is_whole: bool, code: Builder
-) -> None:
-    """`is_whole` tells that the rows are all that the card has."""
-    table, zero = request.table, request.targets[0].like(0)
-    if is_whole and request.rows and all(row.assigned is table.true for row in rows):
-        part = request.parts[0]
-        function = program.functions[part.function]
-        is_covered = function.by_element or (
-            are_fixed(request.rows)
-            and len(rows)
-            == sum(1 for _ in islice(request.combinations(request.rows, {}), len(rows) + 1))
-            and all(row.picked is table.true for row in rows)
-        )
-        with (
-            request.looping(code, request.ranges, {}),
-            code.when(table.true if is_covered else is_defined(function, part.subscripts, code)),
-        ):
-            code.set(request.targets[0], zero)
-        return
-    for row in rows:
-        inside = request.holds(request.rows, row.indices)
-        is_early = variables_in([inside]).isdisjoint(index.value for index in request.variables)
-        with (
-            code.when(row.picked & row.assigned & (inside if is_early else table.true)),
-            request.looping(code, request.columns, row.indices),
-            code.when(table.true if is_early else inside),
-        ):
-            code.set(request.target(row.indices), zero)
 
 
 def sparse_stores(rows: Rows, code: Builder) -> list[Store]:

@@ -1,5 +1,6 @@
 """The pattern holds the structural nonzeros and no others. X is (2, 3, 5)."""
 
+from support.command import assert_refused, generate
 from support.programs import Program, main_program, routine, table
 
 ARRAYS = "DIMENSION VAL(9),IROW(9),JCOL(9),W(3)"
@@ -50,20 +51,19 @@ PATTERNS = {
     "continued-card": Program(
         FORMULAS, main_program("CPAT  NNZ=G(I),; CPAT&  I=1,3,J=1,3; PRINT *,NNZ"), [4]
     ),
-    "subscript-follows-x": Program(
-        routine("CFN,F !EITHER; K=X(1) !EITHER; F=X(K)**2 !EITHER; CFNEND"),
-        main_program(
-            """X(1)=1; CPAT  NNZ,JCOL=F,J=1,3 !EITHER
-               X(1)=3.5; CDIF  VAL(*)=F,J=1,3 !EITHER
-               D=0; D(JCOL(:NNZ))=VAL(:NNZ); PRINT *,D""",
-            ARRAYS,
-        ),
-        [0, 0, 10],
-        may_refuse=True,
-    ),
 }
 
 
 @table(PATTERNS)
 def test_pattern(case, tmp_path):
     case.check(tmp_path)
+
+
+def test_a_subscript_that_follows_x_is_refused(tmp_path):
+    files = {
+        "model.f": routine("CFN,F; K=X(1); F=X(K)**2 !HERE; CFNEND"),
+        "skeleton.f": main_program("CPAT  NNZ,JCOL=F,J=1,3", ARRAYS),
+    }
+    outcome = generate(tmp_path, files)
+    assert_refused(outcome, files)
+    assert "no fixed pattern" in outcome.messages

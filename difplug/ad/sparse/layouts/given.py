@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from difplug.ad.sparse.layouts.arrays import check_size, checked_row_count, value_array
 from difplug.ad.sparse.layouts.base import Layout, Put
+from difplug.ad.sparse_arrays import check_size, checked_row_count, value_array
 from difplug.ir.builder import Builder, Vector
 from difplug.ir.nodes import Node
 from difplug.ir.types import INTEGER

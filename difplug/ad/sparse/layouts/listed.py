@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from difplug.ad.sparse.layouts.arrays import (
+from difplug.ad.sparse.layouts.base import Layout, Put
+from difplug.ad.sparse_arrays import (
     check_capacity,
     checked_row_count,
     index_arrays,
     row_lengths,
     value_array,
 )
-from difplug.ad.sparse.layouts.base import Layout, Put
 from difplug.ir.builder import Builder, Vector
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.types import INTEGER

@@ -12,6 +12,7 @@ from difplug.ad.sparse.slots.lists import Entries, Lists
 from difplug.ad.sparse.slots.matrix import Matrix
 from difplug.ad.sparse.slots.order import RowOrder
 from difplug.ad.sparse.slots.propagation import Outlet, Propagation
+from difplug.ad.sparse.slots.recurrences import recurrence
 from difplug.ad.sparse.slots.rows import Rows
 from difplug.ad.sparse.slots.shadows import Shadows
 from difplug.ad.sparse.slots.sparsity import NONE, Analysis, Assignment
@@ -50,21 +51,21 @@ class BySlots:
         shadows = Shadows(reduce(promoted, types, promoted(REAL, staged.root.type)), staged.algebra)
         self.typical = Typical(steps, request, staged.algebra)
         cycles = Cycles(steps, staged.root.value, is_sum=request.order == 2)
-        self.analysis = Analysis(steps, cycles, shadows, self.typical, staged.position)
+        self.analysis = Analysis(
+            steps, cycles, shadows, self.typical, staged.position, request.sparse
+        )
         self.assignments: list[Assignment] = [
             each for plan in self.analysis.plans.values() for each in plan.assignments
         ]
-        self.obstacle = self.analysis.recurrence()
+        self.obstacle = self.analysis.obstacle or recurrence(self.analysis)
         local = sum(len(each.update.partials) for each in self.assignments)
-        if (
-            sum(len(each.found) for each in self.assignments)
-            > _FREE_PARTIALS + _PARTIALS_FOR_EACH * local
-        ):
+        most = _FREE_PARTIALS + _PARTIALS_FOR_EACH * local
+        if sum(len(each.found) for each in self.assignments) > most:
             self.obstacle = "the code would be too long"
-
-    @property
-    def has_lists(self) -> bool:
-        return any(each.lists for each in self.assignments)
+        if not (request.sparse or request.rows or staged.function.assigned.equals(True)):
+            self.obstacle = (
+                "the target is cleared before it is known whether the function is assigned"
+            )
 
     def steps(self) -> list[Step]:
         staged, request = self.staged, self.request

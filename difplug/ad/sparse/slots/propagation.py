@@ -134,7 +134,7 @@ class Propagation:
         live, copies = self.analysis.cycles.live_after.get(stage, frozenset()), {}
         for each in self.analysis.plans[stage].assignments:
             for load, operand in each.operands.items():
-                is_paired = any(key[1:] and load in key for key in each.update.partials)
+                is_paired = each.is_paired(load)
                 is_scaled = 1 in each.lists and each.shared(1) is not load
                 if (head := operand.heads.get(1)) and (is_paired or is_scaled):
                     is_needed = load.value in live and load is not each.update.target

@@ -20,6 +20,8 @@ from difplug.ir.steps import Allocate, Step, variables_in
 # A variable that needs more has all its partials in a list.
 _MOST_COLUMNS = 64
 _MOST_SLOTS = 250
+# The partials formed before giving up: for a dense card, which has a good alternative, or a sparse.
+_MOST_WORK = 15_000, 150_000
 
 
 class Sparsity(NamedTuple):
@@ -54,6 +56,10 @@ class Assignment:
     columns: dict[Node, Node] = field(default_factory=dict)
     lists: frozenset[int] = frozenset()
 
+    def is_paired(self, load: Node) -> bool:
+        """Whether a second partial is taken by this operand."""
+        return any(len(key) == 2 and load in key for key in self.update.partials)
+
     def shared(self, order: int) -> Node | None:
         """The operand whose list becomes the tail of the target's, without a copy."""
         loads = [
@@ -83,7 +89,12 @@ class Analysis:
         shadows: Shadows,
         typical: Typical,
         position: Callable[[Node], Node | None],
+        allows_lists: bool,
     ) -> None:
+        self.allows_lists = allows_lists
+        # Why it gave up, if so.
+        self.obstacle: str | None = None
+        self._work = 0
         self.cycles = cycles
         self.shadows = shadows
         self.position = position
@@ -98,7 +109,7 @@ class Analysis:
         # A Hessian needs the first partials only of what enters a product.
         self._needs_first = reachable(paired, lambda variable: sources.get(variable, ()))
         flow, refinements = cycles.flow, 2
-        while True:
+        while not self.obstacle:
             policy = len(self._listed), len(self.keys.stored)
             self.plans: dict[Step, StagePlan] = {}
             self.after: dict[Step, State] = {}
@@ -143,6 +154,8 @@ class Analysis:
         return Operand(partials, heads, is_steep)
 
     def _after(self, step: Step, state: State) -> State:
+        if self.obstacle:
+            return {}
         live = self.cycles.live_after.get(step, frozenset())
         after = {variable: known for variable, known in state.items() if variable in live}
         if isinstance(step, Allocate):
@@ -169,6 +182,11 @@ class Analysis:
             if (variable := update.target.value) is not self.cycles.sum:
                 known = after.get(variable, NONE) if variable.bounds else NONE
                 after[variable] = self._placed(stage, assignment, known, moves)
+            self._work += len(assignment.found)
+            if assignment.lists and not self.allows_lists:
+                self.obstacle = "a row has no bound on its length"
+        if self._work > _MOST_WORK[self.allows_lists]:
+            self.obstacle = "the partials are too many to follow"
 
     def _assignment(
         self, stage: Stage, update: Update, state: State, plan: StagePlan
@@ -241,27 +259,6 @@ class Analysis:
         is_steep = known.is_steep or any(each.is_steep for each in update.partials.values())
         is_steep |= any(each.is_steep for each in assignment.operands.values())
         return Sparsity(keys, known.lists | assignment.lists, is_steep)
-
-    def recurrence(self) -> str | None:
-        """Why lists would be copied more often than the result has entries, if so."""
-        cycles = self.cycles
-        for stage, plan in self.plans.items():
-            loops = cycles.loops[stage]
-            for each in plan.assignments if loops else ():
-                target = each.update.target
-                for load, operand in each.operands.items():
-                    if operand.heads and cycles.changed[loops[0]].isdisjoint(variables_in([load])):
-                        return "one sum is used in every trip of a loop"
-                    is_paired = any(key[1:] and load in key for key in each.update.partials)
-                    if not any(is_paired or each.shared(n) is not load for n in operand.heads):
-                        continue
-                    for loop in loops:
-                        cycle = cycles.carried[loop].get(load.value, set())
-                        moves_on = not cycles.changed[loop].isdisjoint(variables_in(load.args))
-                        is_in_place = moves_on and (load is target or target.value not in cycle)
-                        if cycle and not is_in_place:
-                            return "a recurrence gathers ever more partials"
-        return None
 
 
 def _joined(first: State, second: State) -> State:
