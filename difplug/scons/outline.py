@@ -62,6 +62,8 @@ class Cards:
                 self.definitions |= {result.text.partition("(")[0] for result in card.results}
             elif isinstance(card, cards.RuleCard):
                 self.rules |= {card.function}
+            elif isinstance(card, cards.CallRuleCard):
+                self.rules |= {card.rule.name}
             elif isinstance(card, cards.RequestCard):
                 names = re.findall(rf"{_NAME}(?:%{_NAME})*", card.functions.text)
                 self.requests |= {(name, card.routine) for name in names}

@@ -148,7 +148,7 @@ class Search:
         term = _shown(site)
         yield Constant(-1), 1, f"a wrong sign: {term} should have the other sign"
         if site.part is not self.traced.value:
-            yield Constant(0), 3, f"a term too many: {term}"
+            yield Constant(0), 2, f"a term too many: {term}"
         needed = self._needed(formula, 1)
         if needed and needed[0] and math.isclose(needed[0], needed[1], rel_tol=self._margin):
             yield from self._coefficient(site, formula, needed[0])
@@ -157,7 +157,7 @@ class Search:
             for part in parts_in(site.term)
         )
         for number, product in self._multiples(formula, needed):
-            factor, cost = _spelt(number, product), 1 + len(product) + (number != 1)
+            factor, cost = _spelt(number, product), 1 + _length(product) + (number != 1)
             if product and all(power > 0 for _, power in product):
                 kind = "chain-rule factor" if is_composite else "factor"
                 yield _multiple(product, number), cost, f"a missing {kind}: {term} lacks {factor}"
@@ -168,7 +168,7 @@ class Search:
     def _plus(self, site: Site, formula: Formula) -> _Guesses:
         place = "" if site.part is self.traced.value else f" in {_shown(site)}"
         for number, product in self._multiples(formula, self._needed(formula, 0)):
-            cost = 2 + (len(product) + (abs(number) != 1)) // (2 if product else 1)
+            cost = 2 + (_length(product) + (abs(number) != 1)) // (2 if product else 1)
             text = f"a missing term: {'+' * (number > 0)}{_spelt(number, product)}{place}"
             yield _multiple(product, number), cost, text
 
@@ -213,7 +213,8 @@ class Search:
             if math.isnan(new):
                 return
             kind, cost = _slip_in(value_of(number, is_as_written=True), new, bool(simple))
-            if len(numbers) == 1 or cost < 2 or not simple:
+            is_likely = len(numbers) == 1 or cost < 2 or not simple
+            if is_likely and _is_believable(new, old):
                 spelt = f"{new:.15g}".upper()
                 spelt = (
                     spelt.replace("E", "D")
@@ -231,7 +232,8 @@ class Search:
             is_inner = any(part.text in FUNCTIONS for part in parts_in(site.term))
             kind = "a missing chain-rule factor" if is_inner and not numbers else "a wrong factor"
             text = f"{kind}: {term} should be multiplied by {simple or f'{fitted:.15g}'}"
-            yield Constant(fitted), 2 if simple else 4, text
+            if _is_believable(fitted):
+                yield Constant(fitted), 2 if simple else 4, text
 
     def _multiples(self, formula: Formula, needed: list[float]) -> Iterator[tuple[float, Product]]:
         """The parameter as a short number times a product of atoms."""
@@ -248,12 +250,26 @@ class Search:
             number = self.replays[0].fitted(self.traced, formula, make)
             if not (math.isfinite(number) and (number := self._rounded(number, formula, make))):
                 continue
-            if len(f"{abs(number):.15g}".strip("0.")) <= _MOST_DIGITS or _as_fraction(number):
+            if _is_believable(number):
                 yield from [(number, product)] * math.isfinite(number)
             # A named constant is likelier than its digits.
             for atom, value in zip(self._atoms, self._first_values, strict=True):
                 if abs(value) != 1 and math.isclose(abs(value), abs(number), rel_tol=self._margin):
                     yield math.copysign(1, value * number), ((atom, 1), *product)
+
+
+def _length(product: Product) -> int:
+    return sum(1 + (atom.syntax.kind == "paren") for atom, _ in product)
+
+
+def _digits(number: float) -> str:
+    return f"{abs(number):.14e}".partition("e")[0].replace(".", "").rstrip("0")
+
+
+def _is_believable(number: float, written: float = 0) -> bool:
+    """A long number may stand for an input that the points do not vary, unless it was cut short."""
+    is_cut = math.isclose(number, written, rel_tol=10.0 ** (1 - max(3, len(_digits(written)))) / 2)
+    return len(_digits(number)) <= _MOST_DIGITS or bool(_as_fraction(number)) or is_cut
 
 
 def _multiple(product: Product, number: float) -> Parameter:
@@ -285,7 +301,7 @@ def _as_fraction(ratio: float) -> Fraction | None:
 
 def _slip_in(old: float, new: float, is_simple_ratio: bool) -> tuple[str, int]:
     """What happened to a number, and the cost of supposing so."""
-    before, after = (f"{abs(each):.15g}".replace(".", "").strip("0") for each in (old, new))
+    before, after = _digits(old), _digits(new)
     if old == new:
         return "a constant in single precision", 0
     if before != after and sorted(before) == sorted(after) and 0.1 < new / old < 10:

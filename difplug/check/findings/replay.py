@@ -8,7 +8,7 @@ from functools import cached_property
 from difplug.check.findings.expressions import Formula, compiled
 from difplug.check.findings.history import Execution, History, slice_of
 from difplug.check.harness.tracing import Traced
-from difplug.check.log import Comparison
+from difplug.check.log import Key, Sample
 
 # The parameter of a change, for each execution of the changed statement.
 Parameter = Callable[["Replay", Execution], float]
@@ -36,12 +36,14 @@ class Replay:
         self,
         history: History,
         last: Execution,
-        entry: Comparison,
+        sample: Sample,
+        key: Key,
         point: dict[str, float],
         tolerance: float,
         effort: Effort,
     ) -> None:
-        self.history, self.last, self.entry, self.point = history, last, entry, point
+        self.history, self.last, self.sample, self.point = history, last, sample, point
+        entry = sample.entries[key]
         self._effort = effort
         self.error = entry.hand - entry.exact
         # An inflated scale must not make every guess fit.

@@ -82,7 +82,8 @@ class CardSlips:
             self._replays[id(sample), key] = Replay(
                 slips.history(sample.trace),
                 last,
-                sample.entries[key],
+                sample,
+                key,
                 self._point(sample),
                 self._probe.tolerance,
                 slips.effort,
@@ -136,10 +137,20 @@ class CardSlips:
                 return []
             search = Search(traced, replays, partial(self._atoms, traced, replays[0], key))
             for repair in search.repairs():
-                if repair.mends(self._agreeing(key, traced)):
-                    others = islice(self._failing, _MOST_OTHERS)
-                    found.append((repair, {key, *(k for k in others if self._mends(repair, k))}))
+                if not repair.mends(self._agreeing(key, traced)):
+                    continue
+                others = list(islice(self._failing, _MOST_OTHERS))
+                mended = {key, *(other for other in others if self._mends(repair, other))}
+                if not any(self._repeats(traced, replays, other) for other in {*others} - mended):
+                    found.append((repair, mended))
         return found
+
+    def _repeats(self, traced: Traced, replays: list[Replay], key: Key) -> bool:
+        """Whether a loop runs the statement for that entry too. A repair must then fit it."""
+        own = {each for replay in replays for each in replay.executions[traced]}
+        samples = {id(replay.sample) for replay in replays}
+        theirs = (r for r in self._failures(key) if id(r.sample) in samples)
+        return any(not own.issuperset(replay.executions.get(traced, ())) for replay in theirs)
 
     def _mends(self, repair: Repair, key: Key) -> bool:
         return bool(replays := self._failures(key)) and repair.mends(replays)
