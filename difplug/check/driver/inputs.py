@@ -97,4 +97,4 @@ class Inputs:
             return verdict
         # The definition may read it, under the same name.
         is_real = self.arguments.skeleton.variable(symbol).type.is_real
-        return is_real and any(name in probe.names for probe in probes)
+        return any(name in (probe.names if is_real else probe.inputs) for probe in probes)

@@ -28,23 +28,27 @@ class Atom:
         variables = {text_of(part): part for part in _variables(syntax)}
         self._variables = [(v.text, [*map(Atom, v.parts)]) for v in variables.values()]
         self._formula = compiled(syntax, {text: slot for slot, text in enumerate(variables)})
+        self._found: dict[tuple[Execution, int], list[tuple[float, Execution | None]]] = {}
 
     def __call__(self, replay: Replay, execution: Execution) -> float:
-        values = []
-        for name, parts in self._variables:
-            subscripts = [part(replay, execution) for part in parts]
-            if not all(map(math.isfinite, subscripts)):
-                return math.nan
-            element = name, tuple(map(int, subscripts))
-            _, value, source = replay.history.event_at(
-                execution.traced.unit, element, execution.time
-            )
-            value += replay.changes.get(source, 0)
-            # A routine may work on its own copy of the variables, so its own value comes first.
-            spelt = name + f"({','.join(map(str, element[1]))})" * bool(parts)
-            is_stored = replay.history.is_stored(execution.traced.unit, element)
-            values.append(value if is_stored else replay.point.get(spelt, value))
+        if (key := (execution, id(replay.sample))) not in self._found:
+            self._found[key] = [self._look_up(*each, replay, execution) for each in self._variables]
+        values = [value + replay.changes.get(source, 0) for value, source in self._found[key]]
         return self._formula(values, 0)
+
+    @staticmethod
+    def _look_up(
+        name: str, parts: "list[Atom]", replay: Replay, execution: Execution
+    ) -> tuple[float, Execution | None]:
+        subscripts = [part(replay, execution) for part in parts]
+        if not all(map(math.isfinite, subscripts)):
+            return math.nan, None
+        unit, element = execution.traced.unit, (name, tuple(map(int, subscripts)))
+        spelt = name + f"({','.join(map(str, element[1]))})" * bool(parts)
+        # A routine may work on its own copy of the variables.
+        if spelt in replay.point and not replay.history.is_stored(unit, element):
+            return replay.point[spelt], None
+        return replay.history.event_at(unit, element, execution.time)[1:]
 
 
 def _is_variable(syntax: Syntax) -> bool:

@@ -81,9 +81,9 @@ class Diagnosis:
             return []
         failing = dict(sorted(failing.items()))
         culprits = cache(partial(Culprits, self._sources.writers, probe.unit, probe.card))
-        slips = CardSlips(self._slips, probe, failing, partial(_point, probe))
         first = [key for key in failing if key[:1] != (LACKING,)][:_MOST_DIAGNOSED]
         symptoms = {key: Symptoms(probe, key, failing[key]) for key in first}
+        slips = CardSlips(self._slips, probe, failing, partial(_point, probe)).causes(first)
         is_transposed = len(symptoms) > 1 and all(each.transposed for each in symptoms.values())
         findings = []
         for key, samples in failing.items():
@@ -103,10 +103,9 @@ class Diagnosis:
                 second_opinion=_opinion(probe, [each.entries[key] for each in samples]),
             )
             if key in symptoms:
-                causes = symptoms[key].cause(is_transposed), slips.cause(key)
                 finding = replace(
                     finding,
-                    cause="; ".join(filter(None, causes)) or None,
+                    cause=_joined(symptoms[key].cause(is_transposed), slips.get(key)),
                     formula=probe.formulas.of(subscripts),
                     assigned_at=self._slips.assignments(sample, key) or culprits().of(subscripts),
                 )
@@ -122,6 +121,13 @@ def _for_card(card: RequestCard, outcome: str, causes: Sequence[Diagnostic]) -> 
     if (position.file, position.line) != (card.position.file, card.position.line):
         notes.append((card.position, outcome))
     return replace(first, position=position, notes=tuple(notes))
+
+
+def _joined(symptom: str | None, slip: str | None) -> str | None:
+    """Once the slip is known, what the numbers only suggested is left out."""
+    if not (symptom and slip):
+        return symptom or slip
+    return slip if "precision" in symptom else f"{re.sub(r'.*ind(ex|ices): ', '', symptom)}; {slip}"
 
 
 def _lacking(probe: Probe, key: Key) -> str | None:

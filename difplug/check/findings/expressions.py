@@ -26,6 +26,8 @@ class Site(NamedTuple):
     part: Syntax
     term: Syntax
     is_negative: bool = False
+    # The brackets or the function that the term lies in.
+    around: Syntax | None = None
 
 
 def _is_sum(syntax: Syntax) -> bool:
@@ -92,7 +94,8 @@ def sites_in(total: Syntax, reals: set[str]) -> Iterator[Site]:
                     for inner in part.parts:
                         for site in sites_in(inner, reals):
                             is_bare = site.change != "times" and site.term is site.part is inner
-                            yield site._replace(term=term) if is_bare else site
+                            site = site._replace(term=term) if is_bare else site
+                            yield site._replace(around=site.around or part)
     yield Site("plus", total, total)
 
 

@@ -55,6 +55,12 @@ def _shown(site: Site) -> str:
     return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
 
 
+def _placed(site: Site) -> str:
+    """A short term may occur twice in its statement."""
+    around = text_of(site.around) if site.around and site.term.kind != "chain" else ""
+    return _shown(site) + f" in {around}" * (0 < len(around) <= _LONGEST_SHOWN)
+
+
 class Search:
     """For one statement and one entry. A number is fitted only where other points can test it."""
 
@@ -62,6 +68,7 @@ class Search:
         self, traced: Traced, replays: list[Replay], atoms: Callable[[], list[Atom]]
     ) -> None:
         self.traced, self.replays, self._make_atoms = traced, replays, atoms
+        self._found: dict[Formula, list[float]] = {}
 
     @cached_property
     def _atoms(self) -> list[Atom]:
@@ -88,13 +95,25 @@ class Search:
         second = (self._value(atom, self.replays[1]) for atom in self._atoms)
         return Products(self._atoms, [*map(list, zip(self._first_values, second, strict=True))])
 
-    def repairs(self) -> Iterator[Repair]:
+    def repairs(self, adds: bool) -> Iterator[Repair]:
+        """Those that change what is written, or with `adds` those that add a factor or a term."""
         traced = self.traced
+        changes = (
+            {"times": self._factor, "plus": self._plus}
+            if adds
+            else {
+                "times": self._times,
+                "becomes": self._becomes,
+                "exponent": self._exponent,
+                "partner": self._partner,
+                "quotient": self._quotient,
+            }
+        )
         assert traced.value
         reals = {text for text, (_, is_real) in traced.operands.items() if is_real}
-        for site in sites_in(traced.value, reals):
+        for site in (site for site in sites_in(traced.value, reals) if site.change in changes):
             formula = compiled(traced.value, traced.slots, site)
-            for parameter, cost, text in getattr(self, f"_{site.change}")(site, formula):
+            for parameter, cost, text in changes[site.change](site, formula):
                 repair = Repair(traced, formula, parameter, cost, text)
                 if repair.mends(self.replays):
                     yield repair
@@ -145,18 +164,21 @@ class Search:
         return {atom for atom in self._varying if not atom.syntax.parts}
 
     def _times(self, site: Site, formula: Formula) -> _Guesses:
-        term = _shown(site)
+        term = _placed(site)
         yield Constant(-1), 1, f"a wrong sign: {term} should have the other sign"
         if site.part is not self.traced.value:
             yield Constant(0), 2, f"a term too many: {term}"
         needed = self._needed(formula, 1)
         if needed and needed[0] and math.isclose(needed[0], needed[1], rel_tol=self._margin):
             yield from self._coefficient(site, formula, needed[0])
+
+    def _factor(self, site: Site, formula: Formula) -> _Guesses:
+        term = _placed(site)
         is_composite = any(
             part.text in FUNCTIONS or (is_power(part) and part.parts[0].kind == "paren")
             for part in parts_in(site.term)
         )
-        for number, product in self._multiples(formula, needed):
+        for number, product in self._multiples(formula, self._needed(formula, 1)):
             factor, cost = _spelt(number, product), 1 + _length(product) + (number != 1)
             if product and all(power > 0 for _, power in product):
                 kind = "chain-rule factor" if is_composite else "factor"
@@ -179,12 +201,14 @@ class Search:
 
     def _needed(self, formula: Formula, start: float) -> list[float]:
         """At the first two points, or nothing."""
-        found = []
-        for replay in self.replays[:2] if len(self.replays) > 1 else ():
-            found.append(replay.needed(self.traced, formula, start))
-            if math.isnan(found[-1]):
-                return []
-        return found
+        if formula not in self._found:
+            found = self._found[formula] = []
+            for replay in self.replays[:2] if len(self.replays) > 1 else ():
+                found.append(replay.needed(self.traced, formula, start))
+                if math.isnan(found[-1]):
+                    found.clear()
+                    break
+        return self._found[formula]
 
     def _rounded(self, value: float, formula: Formula, make: Callable[[float], Parameter]) -> float:
         """To the fewest digits that serve, or NaN."""
@@ -239,8 +263,9 @@ class Search:
         """The parameter as a short number times a product of atoms."""
         if len(self.replays) < 3:
             return
-        products: list[Product] = [((atom, 1),) for atom in self._atoms if atom in self._varying]
-        del products[2 * _MOST_TRIED :]
+        varying = (atom for atom in self._atoms if atom in self._varying and atom.is_variable)
+        yield from ((sign, ((a, 1),)) for a in islice(varying, _MOST_TRIED) for sign in (1.0, -1.0))
+        products: list[Product] = []
         if needed and all(needed):
             is_steady = math.isclose(needed[0], needed[1], rel_tol=self._margin)
             alike = [()] if is_steady else self._products.like(needed[0], needed[1], self._margin)

@@ -12,7 +12,7 @@ from difplug.check.log import Key, Sample
 
 # The parameter of a change, for each execution of the changed statement.
 Parameter = Callable[["Replay", Execution], float]
-_SECANT_STEPS = 12
+_SECANT_STEPS = 8
 _WIDEST = 5000
 
 
@@ -20,8 +20,12 @@ class Effort:
     """Counts the evaluations of a whole diagnosis, so that it ends soon and always alike."""
 
     def __init__(self) -> None:
-        self.spent = 0
+        self.spent = self.limit = 0
         self._formulas: dict[Traced, Formula | None] = {}
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self.spent > self.limit
 
     def formula(self, traced: Traced) -> Formula | None:
         if traced not in self._formulas:
@@ -63,6 +67,10 @@ class Replay:
             found.setdefault(each.traced, []).append(each)
         return found
 
+    @property
+    def length(self) -> int:
+        return len(self._slice)
+
     @cached_property
     def _slice(self) -> list[Execution]:
         found = slice_of(self.last)
@@ -89,6 +97,8 @@ class Replay:
 
     def error_with(self, traced: Traced, changed: Formula, parameter: Parameter) -> float:
         """Only changes are passed on, so the program's own rounding stays in."""
+        if self._effort.is_exhausted:
+            return math.nan
         changes = self.changes
         is_wide = not isinstance(parameter, Constant) and len(self.executions.get(traced, ())) > 1
         for each, formula, before in (following := self._following(traced, is_wide)):
@@ -117,8 +127,10 @@ class Replay:
         """The number from which `make` makes such a parameter."""
         old, new = start, start + (abs(start) or 1) / 1024
         old_error, new_error = (self.error_with(traced, changed, make(each)) for each in (old, new))
-        for _ in range(_SECANT_STEPS):
+        for step in range(_SECANT_STEPS):
             if not abs(new_error - old_error) > 0 or abs(new_error) <= self.allowed / 1024:
+                break
+            if step > 2 and abs(new_error) > abs(old_error) / 2:
                 break
             old, new = new, new - new_error * (new - old) / (new_error - old_error)
             old_error, new_error = new_error, self.error_with(traced, changed, make(new))

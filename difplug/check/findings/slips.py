@@ -18,8 +18,8 @@ from difplug.frontend import layout
 from difplug.frontend.syntax import Syntax, parse
 from difplug.frontend.units import Unit
 
-# In evaluations of a statement, about a second for each half million.
-_EFFORT_FOR_AN_ENTRY, _EFFORT_IN_ALL = 1_500_000, 10_000_000
+# In evaluations of a statement, about a second for 300,000.
+_EFFORT_FOR_A_CARD = 1_500_000
 _EFFORT_OF_A_SEARCH = 2000
 _MOST_SHOWN = 3
 _MOST_OTHERS = 200
@@ -72,7 +72,6 @@ class CardSlips:
     ) -> None:
         self._slips, self._probe, self._failing, self._point = slips, probe, failing, point
         self._replays: dict[tuple[int, Key], Replay] = {}
-        self._explained: dict[Key, str | None] = {}
 
     def _replay(self, sample: Sample, key: Key) -> Replay | None:
         if (id(sample), key) not in self._replays:
@@ -98,52 +97,56 @@ class CardSlips:
             distinct.values(), key=lambda each: (_is_special(each), each.allowed / abs(each.error))
         )
 
-    def cause(self, key: Key) -> str | None:
-        """Statements that would serve as well as the best are all named, or else none is."""
-        if key not in self._explained:
-            self._explained[key] = None
-            scored = self._scored(key)
-            most = max((len(mended) for _, mended in scored), default=0)
-            best: dict[Traced, Repair] = {}
-            for repair, mended in sorted(scored, key=lambda each: each[0].cost):
-                if len(mended) == most:
-                    best.setdefault(repair.traced, repair)
-            least = min((repair.cost for repair in best.values()), default=0)
-            likely = [repair for repair in best.values() if repair.cost <= least + 1]
-            places: dict[str, list[Position]] = defaultdict(list)
-            for repair in likely:
-                places[repair.text].append(repair.traced.statement.position)
-            if 0 < len(places) <= _MOST_SHOWN:
-                text = "; or ".join(f"{_spanned(at)}: {said}" for said, at in places.items())
-                shared = set.intersection(*(mended for r, mended in scored if r in likely))
-                self._explained |= {
-                    other: text for other in shared if not self._explained.get(other)
-                }
-        return self._explained[key]
-
-    def _scored(self, key: Key) -> list[tuple[Repair, set[Key]]]:
-        """Each repair with the entries that it mends. Nothing if the search cannot be finished."""
-        replays, effort = self._failures(key), self._slips.effort
-        if not replays or abs(replays[0].error) < _CLEARLY * replays[0].allowed:
-            return []
-        if len(replays) < 3 and _is_special(replays[0]):
-            return []
-        limit, found = min(effort.spent + _EFFORT_FOR_AN_ENTRY, _EFFORT_IN_ALL), []
-        for traced in replays[0].executions:
-            if not (traced.value and all(traced in each.executions for each in replays)):
-                continue
-            effort.spent += _EFFORT_OF_A_SEARCH
-            if effort.spent > limit:
-                return []
-            search = Search(traced, replays, partial(self._atoms, traced, replays[0], key))
-            for repair in search.repairs():
-                if not repair.mends(self._agreeing(key, traced)):
-                    continue
-                others = list(islice(self._failing, _MOST_OTHERS))
-                mended = {key, *(other for other in others if self._mends(repair, other))}
-                if not any(self._repeats(traced, replays, other) for other in {*others} - mended):
-                    found.append((repair, mended))
+    def causes(self, keys: Iterable[Key]) -> dict[Key, str]:
+        """Entries with a short history come first: one repair often explains the others too."""
+        effort, found = self._slips.effort, dict[Key, str]()
+        effort.limit = effort.spent + _EFFORT_FOR_A_CARD
+        failures = {key: replays for key in keys if _are_telling(replays := self._failures(key))}
+        for key in sorted(failures, key=lambda key: failures[key][0].length):
+            if key not in found and not effort.is_exhausted:
+                found = self._explained(key, failures[key]) | found
         return found
+
+    def _explained(self, key: Key, replays: list[Replay]) -> dict[Key, str]:
+        """Statements that would serve about as well as the best are all named, or else none is."""
+        searches = [
+            Search(traced, replays, partial(self._atoms, traced, replays[0], key))
+            for traced in replays[0].executions
+            if traced.value and all(traced in each.executions for each in replays)
+        ]
+        scored = self._scored(key, searches, adds=False)
+        if all(repair.cost > 1 or len(mended) < len(self._failing) for repair, mended in scored):
+            scored += self._scored(key, searches, adds=True)
+        most = max((len(mended) for _, mended in scored), default=0)
+        best: dict[Traced, tuple[Repair, set[Key]]] = {}
+        for repair, mended in sorted(scored, key=lambda each: each[0].cost):
+            if len(mended) == most:
+                best.setdefault(repair.traced, (repair, mended))
+        least = min((repair.cost for repair, _ in best.values()), default=0)
+        likely = [(repair, mended) for repair, mended in best.values() if repair.cost <= least + 1]
+        places: dict[str, list[Position]] = defaultdict(list)
+        for repair, _ in likely:
+            places[repair.text].append(repair.traced.statement.position)
+        if not 0 < len(places) <= _MOST_SHOWN:
+            return {}
+        text = "; or ".join(f"{_spanned(at)}: {said}" for said, at in places.items())
+        return dict.fromkeys(set.intersection(*(mended for _, mended in likely)), text)
+
+    def _scored(
+        self, key: Key, searches: list[Search], adds: bool
+    ) -> list[tuple[Repair, set[Key]]]:
+        """Each repair with the entries that it mends. Nothing if the search cannot be finished."""
+        effort, found = self._slips.effort, []
+        others = list(islice(self._failing, _MOST_OTHERS))
+        for search in searches:
+            effort.spent += _EFFORT_OF_A_SEARCH
+            for repair in search.repairs(adds) if not effort.is_exhausted else ():
+                if repair.mends(self._agreeing(key, search.traced)):
+                    mended = {key, *(other for other in others if self._mends(repair, other))}
+                    rest = (other for other in others if other not in mended)
+                    if not any(self._repeats(search.traced, search.replays, each) for each in rest):
+                        found.append((repair, mended))
+        return [] if effort.is_exhausted else found
 
     def _repeats(self, traced: Traced, replays: list[Replay], key: Key) -> bool:
         """Whether a loop runs the statement for that entry too. A repair must then fit it."""
@@ -153,12 +156,12 @@ class CardSlips:
         return any(not own.issuperset(replay.executions.get(traced, ())) for replay in theirs)
 
     def _mends(self, repair: Repair, key: Key) -> bool:
-        return bool(replays := self._failures(key)) and repair.mends(replays)
+        return bool(replays := self._failures(key)[:2]) and repair.mends(replays)
 
     def _agreeing(self, key: Key, traced: Traced) -> list[Replay]:
-        """At two of the entry's points, the other entries that depend on the statement."""
+        """At one of the entry's points, the other entries that depend on the statement."""
         found = []
-        for sample in [each for each in self._failing[key] if each.traced][:2]:
+        for sample in [each for each in self._failing[key] if each.traced][:1]:
             keys = (k for k, entry in sample.entries.items() if entry.verdict is Verdict.AGREES)
             replays = (self._replay(sample, other) for other in islice(keys, _MOST_OTHERS))
             found += [each for each in replays if each and traced in each.executions]
@@ -172,6 +175,12 @@ class CardSlips:
         if text := self._probe.formulas.of(key[: self._probe.rank]):
             with suppress(DifplugError):
                 yield parse(layout.joined([(text, self._probe.card.position)]).span)
+
+
+def _are_telling(replays: list[Replay]) -> bool:
+    if not replays or abs(replays[0].error) < _CLEARLY * replays[0].allowed:
+        return False
+    return len(replays) > 2 or not _is_special(replays[0])
 
 
 def _spanned(places: list[Position]) -> str:

@@ -30,7 +30,7 @@ from difplug.ir.steps import (
     walk,
 )
 from difplug.ir.types import DOUBLE, INTEGER, Type, promoted
-from difplug.passes.growth import with_room
+from difplug.passes.growth import with_reserves
 from difplug.problem.group import Group
 from difplug.problem.request import Program, Range, Request
 
@@ -98,7 +98,9 @@ class Exact:
         steps = self._steps(
             replace(request, card=card, targets=firsts, capacities=[None] * len(firsts))
         )
-        code.add(*with_room([*(Allocate(code.table.whole(v), v.bounds) for v in lists), *steps]))
+        code.add(
+            *with_reserves([*(Allocate(code.table.whole(v), v.bounds) for v in lists), *steps])
+        )
         self.pattern = [code.table.load(each, [self.place]) for each in lists]
 
     def _add_function(self, code: Builder, unset: Node) -> None:

@@ -19,7 +19,7 @@ from difplug.frontend.text import Span
 from difplug.frontend.units import Unit
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Step, accesses, operands, read, walk, with_accesses
+from difplug.ir.steps import Step, accesses, operands, read, variables_in, walk, with_accesses
 from difplug.ir.types import DOUBLE, FORMATS, INTEGER, Type
 from difplug.lower.names.lessons import Lessons
 from difplug.passes.dead_code import pruned
@@ -98,7 +98,14 @@ class Probe:
         loads = accesses([node for step in walk(steps) for node in operands(step)])
         self._elements = Elements(self.request, self.unknowns, loads, actual_sizes)
         self._trial = Builder(self.request.table).scalar("TRIAL")
-        self.names: set[str] = set()
+        # What the card itself reads, and all that its code reads.
+        request = self.request
+        ranges = (*request.ranges, *request.summed, *request.directions)
+        own = [*(end for each in ranges for end in (each.first, each.last)), *target.args]
+        own += [node for part in request.parts for node in (*part.subscripts, part.weight) if node]
+        self.inputs = {each.name for each in variables_in(own) if not each.is_private}
+        code = [*exact.steps, *exact.setup.steps] if exact else []
+        self.names = self.inputs | {each.name for each in read(code) if not each.is_private}
 
     def _unfollowed(self, calling: Calling) -> list[Unknown]:
         if self.request.sparse and not self.request.form:
@@ -161,8 +168,6 @@ class Probe:
                         code.add(*self.calling.code.steps)
                         runtime.call(code, "REPLY", trial)
                 runtime.call(code, "SUSPEND" if self.entry else "CLOSE", trial)
-        own = [*self._exact.steps, *self._exact.setup.steps] if self._exact else []
-        self.names = {variable.name for variable in read(own) if not variable.is_private}
         return pruned(code.steps)
 
     def steps_on_return(self) -> list[Step]:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from difplug.errors import refusal
 from difplug.frontend import effects
-from difplug.frontend.cards import RequestCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
@@ -60,8 +59,6 @@ def reads_first(writers: Writers, routine: Unit, symbol: Symbol) -> bool | None:
         return False
     start = routine.body.index(routine.header) + 1 if routine.main and routine.header else 0
     for item in routine.body[start:]:
-        if isinstance(item, RequestCard) and not item.at and name in item.statement.span.names():
-            return True
         if isinstance(item, Statement) and name in effects.mentioned(item.span):
             if any(item is entry.header for entry in (routine.main or routine).entries):
                 continue
