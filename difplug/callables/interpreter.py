@@ -108,7 +108,7 @@ class _Routine:
             raise refusal(
                 None,
                 f"the interpreter cannot follow the source of {callee.name}",
-                f'use compiled=True, or give it as in functions={{"{callee.name}": ...}}',
+                f'give it from Python, as in functions={{"{callee.name}": ...}}',
             )
         names = _names(callee)
         uses = [f"USE {callee.module}, ONLY: {callee.name}"] if callee.module else []

@@ -38,5 +38,7 @@ def _reworded(diagnostic: Diagnostic, definition: Position | None) -> Diagnostic
     advice = advice.replace("a card such as CRULE,", "a rule in `rules` such as ")
     for on_card, in_python in (("as in WRT=", "with `wrt`"), ("as in IN=", "with `routine`")):
         advice = advice.partition(f", {on_card}")[0] + f" {in_python}" * (on_card in advice)
+    if "interpreter" in diagnostic.message and diagnostic.severity == "error":
+        advice = "give compiled=True" + f"; or {advice}" * bool(advice)
     notes = tuple(note for note in diagnostic.notes if note[0].file != REQUEST)
     return replace(diagnostic, position=position, help=advice, notes=notes)

@@ -160,3 +160,29 @@ def test_the_cache_builds_once_between_processes_and_follows_content(tmp_path):
     assert printed_and_links(1) == ({"[12.0]"}, 2)
     (tmp_path / "a.inc").write_text(fixed("PARAMETER (A=5)"))
     assert printed_and_links(1) == ({"[30.0]"}, 3)
+
+
+SOLVE = """SUBROUTINE S(X,F)
+IMPLICIT DOUBLE PRECISION (A-H,O-Z)
+DIMENSION X(2),A(2,2),IPIV(2),Y(2)
+COMMON /T/ B(2)
+CALL SETUP
+A=RESHAPE((/X(1),0D0,1D0,X(2)/),(/2,2/))
+Y=B
+CALL DGESV(2,1,A,2,IPIV,Y,2,INFO)
+F=Y(1)
+END
+SUBROUTINE SETUP
+DOUBLE PRECISION B
+CHARACTER*9 LINE
+COMMON /T/ B(2)
+LINE='6 8'
+READ (LINE,*) B
+END"""
+
+
+def test_lapack_and_a_set_up_routine_need_compiled_code(load):
+    with pytest.raises(DifplugError, match="give compiled=True"):
+        load(SOLVE, "F", routine="S")([2, 4])
+    f = load(SOLVE, "F", routine="S", compiled=True, libraries=["lapack", "blas"])
+    assert f.gradient([2, 4]) == [-1, 0.25]

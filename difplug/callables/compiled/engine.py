@@ -63,7 +63,7 @@ class Compiled:
             for each in skeleton.arguments.passed
             if (has_calls and each.is_open) or not is_passed_as_x(each, skeleton)
         ]
-        self._shared = _shared(steps, inputs)
+        self._shared = _shared(steps, every, inputs)
         self._slots = [
             *map(_argument_slot, self._arguments),
             *(_shared_slot(each, inputs) for each in self._shared),
@@ -174,11 +174,15 @@ class Compiled:
         return refusal(self._skeleton.subject.position, cause, advice)
 
 
-def _shared(steps: list[Step], inputs: Inputs) -> list[Variable]:
-    """What the caller gave, which passive routines may read, and then what the steps read."""
-    read = (each for each in named_by(steps) if isinstance(each.home, InCommon | InModule))
-    every = (*inputs.storage.given_variables(), *read)
-    return [*{(each.home, each.type, each.shape): each for each in every}.values()]
+def _shared(steps: list[Step], every: list[Step], inputs: Inputs) -> list[Variable]:
+    """What the caller gave, and what the steps read unless a routine that they call may set it."""
+    reached = {area for step in every if isinstance(step, Call) for area in step.reaches or ()}
+    found = [*inputs.storage.given_variables()]
+    for variable in named_by(steps):
+        match variable.home:
+            case InCommon(block=area) | InModule(module=area) if area not in reached:
+                found.append(variable)
+    return [*{(each.home, each.type, each.shape): each for each in found}.values()]
 
 
 def _argument_slot(argument: Argument) -> Slot:
