@@ -44,9 +44,7 @@ class Choice:
         self.interface.require_output(self.function)
         inputs = self.interface.inputs()
         for name in self.names:
-            symbol = self.interface.symbol(name)
-            is_given = name in routine.arguments or (symbol and symbol.is_shared)
-            if not (is_given and self.interface.is_real(name)):
+            if not self.interface.is_visible(name):
                 raise refusal(
                     routine.position,
                     f"{name} is no real argument, COMMON or module variable of {routine.name}",

@@ -101,7 +101,7 @@ class Declared:
         for number, group in groupby(unit.declarations, lambda statement: statement.lines[0]):
             statements = [each for each in group if each not in unit.inner]
             parts = [entry for each in statements for entry in self._parts(unit, each)]
-            line = re.match(r"\s*INCLUDE\s*(['\"].*['\"])", lines[number - 1], re.I)
+            line = re.match(r"""\s*INCLUDE\s*('[^']*'|"[^"]*")""", lines[number - 1], re.I)
             if not (line and parts and self.keeps_includes):
                 yield from parts
                 continue
@@ -127,7 +127,9 @@ class Declared:
             pieces = (each for piece in span.cut(6).split("/")[::2] for each in piece.split())
             members = frozenset([*blocks, *filter(None, (each.take_name()[0] for each in pieces))])
             needs = members.union(span.cut(6).names())
-            yield Entry(members, needs, "COMMON " + re.sub(r"^(/\w*/)", r"\1 ", span.text[6:]))
+            yield Entry(
+                members, needs, "COMMON " + re.sub(r"(/\w*/)", r" \1 ", span.text[6:]).lstrip()
+            )
         elif span.starts_with("EQUIVALENCE"):
             for group in span.cut(11).split():
                 members = frozenset(each.take_name()[0] for each in group.take_group()[0].split())

@@ -62,6 +62,12 @@ class Interface:
     def is_real(self, name: str) -> bool:
         return self._type(name).startswith(("REAL", "DOUBLEPRECISION"))
 
+    def is_visible(self, name: str) -> bool:
+        """Whether it is a real that the caller can reach."""
+        symbol = self.symbol(name) if self.is_real(name) else None
+        is_shared = symbol and (symbol.is_shared or "EQUIVALENCE" in symbol.attributes)
+        return bool(symbol and (is_shared or name in self.routine.arguments))
+
     def is_count(self, name: str) -> bool:
         """Whether it is an integer scalar that the routine leaves alone."""
         symbol = self.symbol(name) if self._type(name).startswith("INTEGER") else None
@@ -71,12 +77,23 @@ class Interface:
         """The result, the arguments and then the shared variables that it assigns."""
         own = [name for name in self.routine.arguments if self.writers.of(self.unit, name)]
         below = reachable([self.unit], self._callees)
-        shared = [n for n in self._shared() if any(self.writers.of(unit, n) for unit in below)]
+        shared = [n for n in self._shared() if any(self._assigns(unit, n) for unit in below)]
         names = [self.routine.name] * bool(self.routine.result) + own + shared
         return [*filter(self.is_real, names)]
 
+    def _assigns(self, unit: Unit, name: str) -> bool:
+        """In a COMMON block, the member at the same place counts, whatever its name."""
+        symbol = self.symbol(name)
+        if symbol and symbol.common is not None:
+            place = self.project.declarations(symbol.unit).commons[symbol.common].index(symbol)
+            members = self.project.declarations(unit).commons.get(symbol.common, [])
+            name = next((each.name for each in members[place:]), name)
+        return bool(self.writers.of(unit, name))
+
     def require_output(self, name: str) -> None:
-        if name not in (outputs := self.outputs()):
+        """A callee may assign shared storage under any name, so that is left to `generate`."""
+        outputs = self.outputs()
+        if name not in outputs and (name in self.routine.arguments or not self.is_visible(name)):
             raise refusal(
                 self.routine.position,
                 f"{self.routine.name} leaves no real value in {name}",

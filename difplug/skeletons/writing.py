@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count, islice
 
 from difplug.backend.fortran.lines import Line, folded
@@ -93,11 +93,6 @@ class Cards:
 
 def routines(choice: Choice, derivative: Derivative, is_in_place: bool) -> list[Routine]:
     """With `is_in_place`, the model reads what the function held on entry."""
-    if is_in_place and choice.function not in choice.names:
-        # What the function held on entry is a constant, though the last call computed it.
-        routine, _, held = choice.call.removesuffix(")").partition("(")
-        holds = ",".join(filter(None, [held, f"{choice.function}={choice.function}"]))
-        choice = replace(choice, call=f"{routine}({holds})")
     cards, real = Cards(choice, derivative), _type_of(choice)
     kind = derivative.product or ("HESSIAN" if derivative.is_hessian else None)
     kind = (kind or ("JACOBIAN" if cards.rows else "GRADIENT")).upper()
