@@ -8,7 +8,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property, partial
 from itertools import islice
 
@@ -25,12 +24,14 @@ from difplug.check.findings.expressions import (
     value_of,
 )
 from difplug.check.findings.history import Execution
+from difplug.check.findings.numbers import as_fraction, is_believable, slip_in
 from difplug.check.findings.replay import Constant, Parameter, Replay
 from difplug.check.harness.functions import FUNCTIONS, PARTNERS
 from difplug.check.harness.tracing import Traced, text_of
 
 _MOST_TRIED = 8
-_MOST_DIGITS = 10
+# With a history this short, every variable can be tried.
+_SHORT = 40
 _LONGEST_SHOWN = 60
 # Each has the parameter of a change, its cost and its text.
 _Guesses = Iterator[tuple[Parameter, int, str]]
@@ -153,7 +154,8 @@ class Search:
             is_near = math.isclose(abs(value), abs(needed), rel_tol=1e-2, abs_tol=1e-9 * abs(start))
             is_alike = atom.syntax.text == site.part.text
             # Any name would do that holds zero.
-            is_likely = is_alike or (value and (is_near or atom in self._scalars_varying))
+            is_near |= first.length <= _SHORT or atom in self._scalars_varying
+            is_likely = is_alike or (value and is_near)
             if atom.is_variable and atom.text != written and is_likely and math.isfinite(value):
                 kind = "subscript" if is_alike else "variable"
                 text = f"a wrong {kind}: {written} should be {atom.text}{self._within(site)}"
@@ -183,7 +185,7 @@ class Search:
             if product and all(power > 0 for _, power in product):
                 kind = "chain-rule factor" if is_composite else "factor"
                 yield _multiple(product, number), cost, f"a missing {kind}: {term} lacks {factor}"
-            elif product:
+            elif len(product) == 1:
                 text = f"a wrong factor: {term} should be multiplied by {factor}"
                 yield _multiple(product, number), cost + 1, text
 
@@ -225,7 +227,7 @@ class Search:
         )
 
     def _coefficient(self, site: Site, formula: Formula, ratio: float) -> _Guesses:
-        term, simple = _shown(site), _as_fraction(ratio)
+        term, simple = _shown(site), as_fraction(ratio)
         numbers = [(f, power) for f, power in factors_of(site.term) if is_number(f) and value_of(f)]
         for number, power in numbers:
             old = value_of(number)
@@ -236,9 +238,9 @@ class Search:
             new = self._rounded(old * ratio**power, formula, scaling)
             if math.isnan(new):
                 return
-            kind, cost = _slip_in(value_of(number, is_as_written=True), new, bool(simple))
+            kind, cost = slip_in(value_of(number, is_as_written=True), new, bool(simple))
             is_likely = len(numbers) == 1 or cost < 2 or not simple
-            if is_likely and _is_believable(new, old):
+            if is_likely and is_believable(new, old):
                 spelt = f"{new:.15g}".upper()
                 spelt = (
                     spelt.replace("E", "D")
@@ -256,7 +258,7 @@ class Search:
             is_inner = any(part.text in FUNCTIONS for part in parts_in(site.term))
             kind = "a missing chain-rule factor" if is_inner and not numbers else "a wrong factor"
             text = f"{kind}: {term} should be multiplied by {simple or f'{fitted:.15g}'}"
-            if _is_believable(fitted):
+            if is_believable(fitted):
                 yield Constant(fitted), 2 if simple else 4, text
 
     def _multiples(self, formula: Formula, needed: list[float]) -> Iterator[tuple[float, Product]]:
@@ -275,7 +277,7 @@ class Search:
             number = self.replays[0].fitted(self.traced, formula, make)
             if not (math.isfinite(number) and (number := self._rounded(number, formula, make))):
                 continue
-            if _is_believable(number):
+            if is_believable(number):
                 yield from [(number, product)] * math.isfinite(number)
             # A named constant is likelier than its digits.
             for atom, value in zip(self._atoms, self._first_values, strict=True):
@@ -285,16 +287,6 @@ class Search:
 
 def _length(product: Product) -> int:
     return sum(1 + (atom.syntax.kind == "paren") for atom, _ in product)
-
-
-def _digits(number: float) -> str:
-    return f"{abs(number):.14e}".partition("e")[0].replace(".", "").rstrip("0")
-
-
-def _is_believable(number: float, written: float = 0) -> bool:
-    """A long number may stand for an input that the points do not vary, unless it was cut short."""
-    is_cut = math.isclose(number, written, rel_tol=10.0 ** (1 - max(3, len(_digits(written)))) / 2)
-    return len(_digits(number)) <= _MOST_DIGITS or bool(_as_fraction(number)) or is_cut
 
 
 def _multiple(product: Product, number: float) -> Parameter:
@@ -312,26 +304,3 @@ def _spelt(number: float, product: Product) -> str:
     ):
         text += f"{'*' if power > 0 else '/'}{name}" + f"**{count}" * (count > 1)
     return "-" * (number < 0) + text.removeprefix("1*")
-
-
-def _as_fraction(ratio: float) -> Fraction | None:
-    """A ratio of small whole numbers, or a power of ten."""
-    if not 1e-9 < abs(ratio) < 1e9:
-        return None
-    tens = Fraction(10) ** round(math.log10(abs(ratio)))
-    near = (Fraction(ratio).limit_denominator(12), tens, -tens)
-    fits = (each for each in near if each != 1 and math.isclose(each, ratio, rel_tol=1e-9))
-    return next((each for each in fits if abs(each.numerator) <= 12 or abs(each) == tens), None)
-
-
-def _slip_in(old: float, new: float, is_simple_ratio: bool) -> tuple[str, int]:
-    """What happened to a number, and the cost of supposing so."""
-    before, after = _digits(old), _digits(new)
-    if old == new:
-        return "a constant in single precision", 0
-    if before != after and sorted(before) == sorted(after) and 0.1 < new / old < 10:
-        return "swapped digits", 1
-    if math.isclose(old, new, rel_tol=1e-4):
-        return "wrong last digits", 1
-    is_typo = len(before) == len(after) > 2 and sum(map(str.__ne__, before, after)) == 1
-    return ("a wrong digit", 1) if is_typo else ("a wrong coefficient", 2 if is_simple_ratio else 3)
