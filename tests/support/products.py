@@ -18,8 +18,9 @@ VECTORS = 5
 
 
 class Known(NamedTuple):
-    """The derivatives of F and then each G(I), and the weights that the skeleton has."""
+    """F and then each G(I), their derivatives, and the weights that the skeleton has."""
 
+    values: np.ndarray
     jacobian: np.ndarray
     hessians: np.ndarray
     third: Callable[[], np.ndarray]
@@ -47,6 +48,11 @@ BOTH_WAYS = {
 COMMON = {
     **BOTH_WAYS,
     "hv": Product("R(J)=F*V(K,1),J=1,N,K=1,N", "N", lambda k: k.hessians[0] @ k.v[:, 0]),
+    "value-and-gradient": Product(
+        "R(J,1)=F,J=1,N; R(1,2)=F",
+        "N,2",
+        lambda k: np.array([k.jacobian[0], k.values[0] * np.eye(len(k.v))[0]]).T,
+    ),
     "shared-sweep": Product(
         "R(J,1)=F,J=1,N; R(J,2)=G(1),J=1,N; R(J,3)=G(M),J=1,N",
         "N,3",
@@ -108,7 +114,7 @@ def _skeleton(name: str, products: dict[str, Product]) -> str:
     for k, product in enumerate(products.values()):
         lines += [
             f"SUBROUTINE {name}X{k}(N,M,NV,X,V,W); IMPLICIT NONE; INTEGER N,M,NV",
-            f"DOUBLE PRECISION X(N),V(N,NV),W(M,NV),R({product.extents})",
+            f"DOUBLE PRECISION X(N),V(N,NV),W(M,NV),R({product.extents}); R=0",
             *(f"CDIF  {card}" for card in product.cards.split("; ")),
             "WRITE(10,*) R; END",
         ]
@@ -132,7 +138,9 @@ def _known(oracle: Oracle, number: int, point: Point) -> Known:
 
     rng = np.random.default_rng(number)
     weights = (rng.uniform(-1, 1, (size, VECTORS)) for size in (n, m))
-    return Known(derivatives(point, 1), derivatives(point, 2), third, *weights)
+    return Known(
+        derivatives(point, 0), derivatives(point, 1), derivatives(point, 2), third, *weights
+    )
 
 
 def check_products(
@@ -169,7 +177,7 @@ def check_products(
 def _compare(
     products: dict[str, Product], results: dict[str, np.ndarray], known: Known, place: str
 ) -> None:
-    scale = 0.01 + max(abs(known.jacobian).max(), abs(known.hessians).max())
+    scale = 0.01 + max(abs(each).max() for each in (known.jacobian, known.hessians))
     for name, product in products.items():
         expected = np.ravel(product.expected(known), "F")
         slack = 10 * product.tolerance * max(scale, abs(expected).max())

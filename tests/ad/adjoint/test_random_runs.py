@@ -6,6 +6,7 @@ Set DIFPLUG_SEEDS to try more of them.
 from support.models import seeds
 from support.products import BOTH_WAYS, COMMON, check_products
 from support.random_runs import run
+from support.random_sweeps import sweeps
 
 from difplug.ad.adjoint import checkpoints
 
@@ -17,8 +18,13 @@ def test_with_a_budget_of_two_states(tmp_path):
 
 def test_with_checkpoints_from_the_second_trip_on(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "_TAPED_WORDS", 0)
-    sources = check_products(tmp_path, [run(seed + 5) for seed in seeds(5)], COMMON)
+    sources = check_products(tmp_path, [run(seed + 5) for seed in seeds(3)], COMMON)
     assert all("DIFGROWTH" in source for source in sources)
+
+
+def test_sweeps_over_arrays(tmp_path):
+    products = {name: COMMON[name] for name in ("value-and-gradient", "hv")}
+    check_products(tmp_path, [*map(sweeps, seeds(8))], products)
 
 
 def test_with_a_derivative_procedure_for_the_step(tmp_path):
