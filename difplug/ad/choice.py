@@ -8,9 +8,9 @@ from functools import partial
 from difplug.ad.converged.limit import at_limits, has_limits
 from difplug.ad.dense.arguments import is_sized, passed_whole
 from difplug.ad.dense.cards import dense_steps
+from difplug.ad.entrywise import written_out
 from difplug.ad.outputs import check_defined
-from difplug.ad.sparse.choice import sparse_steps, takes
-from difplug.ad.written_out.direct import written_out
+from difplug.ad.sparse.choice import sparse_method
 from difplug.ad.written_out.forward import UnfitError
 from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError
@@ -38,30 +38,45 @@ def derivative_steps(
     routines as procedures or not."""
     program_of = partial(_with_limits, program_of, requests)
     keeps_calls = not requests[0].sparse
-    is_plain = all(map(_is_plain, requests))
-    for unroll in (True, False) if is_plain else ():
+    are_matrices = not any(each.directions or each.vectors for each in requests)
+    for unroll in (True, False) if are_matrices else ():
         with suppress(TooLargeError, UnfitError):
             program = program_of(unroll, keeps_calls)
             if not procedures_in(program.steps) and not _wants_adjoint(program, requests):
                 return _finished(program, requests, written_out(program, requests, optimize))
-    program = program if is_plain else program_of(False, keeps_calls)
+    program = program if are_matrices else program_of(False, keeps_calls)
     if not all(map(is_sized, passed_whole(program))):
         # Variables of assumed size cannot be copied for a procedure. If it cannot be written out
         # either, the size is what the refusal should ask for.
         with suppress(DifplugError):
             program = program_of(False, False)
-    if is_plain and takes(program, requests):
-        return _finished(program, requests, sparse_steps(program, requests))
-    several = [request for request in requests if request.order and len(requests) > 1]
-    apart = [each for each in several if _is_plain(each) and takes(program, [each])]
-    steps, repeatable = (
-        recorded(program.steps, requests[0].table, program.shared) if apart else ([], program.steps)
-    )
-    for request in apart:
-        steps += sparse_steps(replace(program, steps=copied(repeatable)), [request])
-    if rest := [request for request in requests if request not in apart]:
-        steps += dense_steps(replace(program, steps=repeatable), rest, checkpoints)
-    return _finished(program, requests, steps)
+    if method := _by_nonzeros(program, requests):
+        return _finished(program, requests, method())
+    return _finished(program, requests, _in_sweeps(program, requests, checkpoints))
+
+
+def _by_nonzeros(program: Program, requests: Sequence[Request]) -> Callable[[], list[Step]] | None:
+    is_beyond = any(each.directions or each.vectors or each.order > 2 for each in requests)
+    return None if is_beyond else sparse_method(program, requests)
+
+
+def _in_sweeps(
+    program: Program, requests: Sequence[Request], checkpoints: int | None
+) -> list[Step]:
+    """Among several cards for derivatives, some may still be filled nonzero by nonzero."""
+    rest, derivatives = list(requests), [request for request in requests if request.order]
+    if len(derivatives) < 2:
+        return dense_steps(program, requests, checkpoints)
+    first, repeatable = recorded(program.steps, requests[0].table, program.shared)
+    steps: list[Step] = []
+    for request in derivatives:
+        if method := _by_nonzeros(replace(program, steps=copied(repeatable)), [request]):
+            steps += method()
+            rest.remove(request)
+    if not steps:
+        return dense_steps(program, requests, checkpoints)
+    others = dense_steps(replace(program, steps=repeatable), rest, checkpoints) if rest else []
+    return [*first, *steps, *others]
 
 
 def _with_limits(
@@ -88,11 +103,6 @@ def _wants_adjoint(program: Program, requests: Sequence[Request]) -> bool:
         return False
     loads = accesses([node for step in walk(program.steps) for node in operands(step)])
     return len(set(filter(None, map(program.position, loads)))) > _MOST_CARRIED
-
-
-def _is_plain(request: Request) -> bool:
-    """Whether it is neither a product nor a third derivative."""
-    return not (request.directions or request.vectors or request.order > 2)
 
 
 def _finished(program: Program, requests: Sequence[Request], steps: list[Step]) -> list[Step]:

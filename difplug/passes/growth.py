@@ -52,9 +52,6 @@ def with_reserves(steps: list[Step]) -> list[Step]:
     return expanded(steps, reserved) if growing else steps
 
 
-with_room = with_reserves
-
-
 def _hoisting(
     body: list[Step],
     loop: Do,

@@ -48,6 +48,13 @@ def test_in_each_kind_of_skeleton(case, tmp_path):
     assert [*map(float, run(["./a.out"], tmp_path).split())] == [96, 16]
 
 
+def test_an_undeclared_target_outlives_the_block(tmp_path):
+    skeleton = "double precision x(2)\nsave\nx = [2, 3]\nn = 2\n!DIF p=f\nprint *, p\nend\n"
+    files = {"model.f90": MODEL, "skeleton.f90": skeleton}
+    assert "BLOCK" in generate(tmp_path, files, output="out.f90").text
+    assert float(run([build(tmp_path, ["out.f90"])], tmp_path)) == 48
+
+
 def test_an_end_that_shares_its_line_is_refused(tmp_path):
     skeleton = grad().replace("end subroutine", "return; end subroutine !HERE")
     files = {"model.f90": MODEL, "skeleton.f90": skeleton}

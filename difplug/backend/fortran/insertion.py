@@ -12,11 +12,14 @@ from difplug.backend.fortran.procedures import Procedures, holder_of
 from difplug.backend.fortran.statements import write_steps
 from difplug.errors import refusal
 from difplug.frontend.cards import Card
+from difplug.frontend.effects import mentioned
 from difplug.frontend.preprocess import shielded
 from difplug.frontend.project import Project, Unseen
 from difplug.frontend.reader import SourceFile
+from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
+from difplug.ir.homes import Named
 from difplug.ir.steps import Step
 
 _COMMENT_WIDTH = 64
@@ -102,7 +105,7 @@ class Insertions:
         """A BLOCK gives the code its own variables, or its own meaning of the routine's names."""
         hidden = [name for name in listing.intrinsics if self._is_taken(unit, name)]
         externals = {n: t for n, t in listing.externals.items() if t or self._is_taken(unit, n)}
-        if clash := sorted(listing.named.intersection([*hidden, *externals])):
+        if clash := sorted(listing.named.keys() & {*hidden, *externals}):
             raise refusal(
                 card.position,
                 f"the code needs both your variable {clash[0]} and the function of that name",
@@ -110,11 +113,17 @@ class Insertions:
             )
         own = listing.declarations
         head = [*listing.interface(hidden, externals), *(own.statements() if own.outer else ())]
-        return (
-            [Line("BLOCK"), *map(Line, head), *listing.lines, Line("END BLOCK")]
-            if head
-            else listing.lines
-        )
+        if not head:
+            return listing.lines
+        # gfortran takes an undeclared name that it first meets in a BLOCK for the BLOCK's own.
+        mentions = [
+            f"IF (STORAGE_SIZE({name}).LT.0) CONTINUE"
+            for name, variable in listing.named.items()
+            if isinstance(variable.home, Named)
+            and name.isidentifier()
+            and not isinstance(self.project.lookup(unit, name), Symbol)
+        ]
+        return [*map(Line, [*mentions, "BLOCK", *head]), *listing.lines, Line("END BLOCK")]
 
     def _is_taken(self, unit: Unit, name: str) -> bool:
         meaning = self.project.lookup(unit, name)
@@ -127,7 +136,8 @@ class Insertions:
                 item if isinstance(item, Statement) else item.statement for item in scope.unit.body
             )
             if scope.unit.name == name or any(
-                name in s.text and as_other.search(s.text) for s in items
+                name in s.text and name in mentioned(s.span) and as_other.search(s.text)
+                for s in items
             ):
                 return True
         return False

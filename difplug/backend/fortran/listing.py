@@ -22,13 +22,13 @@ class Listing:
         # What the code calls and reads by name: the routine around it may use these names too.
         self.intrinsics: dict[str, None] = {}
         self.externals: dict[str, Type | None] = {}
-        self.named: set[str] = set()
+        self.named: dict[str, Variable] = {}
         self.temporaries: set[str] = set()
         self._depth = 0
         self._origin: Statement | None = None
 
     def variable(self, variable: Variable) -> str:
-        self.named.add(name := self.declarations.name(variable))
+        self.named[name := self.declarations.name(variable)] = variable
         return name
 
     def function(self, function: str | Row) -> str:

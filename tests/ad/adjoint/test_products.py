@@ -18,6 +18,14 @@ def test_every_form(tmp_path):
     check_products(tmp_path, models, EVERY)
 
 
+def test_third_derivatives_written_out_across_a_branch(tmp_path):
+    body = """CFN,F; T=X(1)**2*EXP(X(2)*X(3)); IF (X(1).GT.0) T=T*T/X(2); F=SIN(T)*X(3)**4; CFNEND
+        CFN,G(1); G(1)=X(1); C"""
+    model = Model("branch", body, [POINTS[2], [-0.7, 0.4, 1.1]], 1)
+    (source,) = check_products(tmp_path, [model], {"third": EVERY["third"]})
+    assert "DIFDDDT" in source
+
+
 @table(
     {
         "a-scaled-gradient": "D(J)=F*X(J),J=1,3",
