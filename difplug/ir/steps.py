@@ -397,12 +397,12 @@ def with_accesses(steps: list[Step], change: Callable[[Node], Node | None]) -> l
 
 
 def relabelled(steps: list[Step]) -> list[Step]:
-    """A copy with labels of its own."""
+    """A copy that shares no step, and so has labels of its own."""
     twins = {step: Label() for step in walk(steps) if isinstance(step, Label)}
 
     def copy(step: Step) -> list[Step]:
         if isinstance(step, Exit):
             return [replace(step, label=twins.get(step.label, step.label))]
-        return [twins[step] if isinstance(step, Label) else step]
+        return [twins[step] if isinstance(step, Label) else replace(step)]
 
-    return expanded(steps, copy) if twins else steps
+    return expanded(steps, copy)

@@ -70,6 +70,8 @@ def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:
     advice = f"give difplug the source of {call.name}"
     if call.result:
         advice += f", a card such as CRULE,{call.name}(A)=..., or its dimensions if it is an array"
+    else:
+        advice += f", or a card such as CRULE,{call.name}(N,A(N),B(N)),OF=B,WRT=A,BY=JACOBIAN"
     origin = call.origin
     position = origin.position_at(max(0, origin.text.find(call.name))) if origin else None
     error = refusal(position, f"{call.name} has neither source nor rule, and {cause}", advice)

@@ -715,10 +715,11 @@ end
 subroutine xGTSV(n, nrhs, dl, d, du, b, ldb, info)
   real(wp), intent(inout) :: dl(*), d(*), du(*), b(ldb,*)
   integer, intent(inout) :: info
-  real(wp) :: du2(n)
+  real(wp) :: lower(n), du2(n)
   integer :: ipiv(n)
-  call xGTTRF(n, dl, d, du, du2, ipiv, info)
-  if (info == 0) call xGTTRS(.true., n, nrhs, dl, d, du, du2, ipiv, b, ldb, info)
+  lower(:n-1) = dl(:n-1)
+  call xGTTRF(n, lower, d, du, du2, ipiv, info)
+  if (info == 0) call xGTTRS(.true., n, nrhs, lower, d, du, du2, ipiv, b, ldb, info)
   dl(:n-2) = du2(:n-2)
 end
 

@@ -55,9 +55,9 @@ _PARTS = {"FROZEN1": frozen, "CHANGE1": change}
 def with_rules(
     steps: list[Step], lowering: Context, variables: Iterable[Variable], order: int
 ) -> list[Step]:
-    """A rule may call another routine that has one."""
+    """A rule may call a routine for its Jacobian, of which one order less is needed."""
     project, seeds = lowering.project, set(variables)
-    for _ in range(order + 1):
+    for needed in range(order, 0, -1):
         if not any(has_rule(step, project) for step in walk(steps)):
             break
         steps = propagated(steps)
@@ -65,7 +65,7 @@ def with_rules(
         calls = [
             s for s in walk(steps) if has_rule(s, project) and variables_in(s.arguments) & active
         ]
-        expansion = _Expansion(lowering, steps, calls, active, order)
+        expansion = _Expansion(lowering, steps, calls, active, needed)
         steps = expanded(steps, expansion.steps_for)
         steps = [*expansion.inliner.allocations, *steps]
     return steps

@@ -35,12 +35,10 @@ def rule_source(rule: CallRule, call: Call, order: int) -> list[str]:
         return f"{vector}({first}+1:{last})" if shapes[name] else f"{vector}({last})"
 
     def shaped(name: str, names: list[str], vector: str) -> str:
+        if not shapes[name]:
+            return flat(name, names, vector)
         extents = ",".join(f"SIZE({name},{k + 1})" for k in range(len(_dimensions(rule, name))))
-        return (
-            f"RESHAPE({flat(name, names, vector)},[{extents}])"
-            if shapes[name]
-            else flat(name, names, vector)
-        )
+        return f"RESHAPE({flat(name, names, vector)},[{extents}])"
 
     lines = [f"SUBROUTINE DIFPLUG_RULE({arguments('')})"]
     for (name, type), argument in zip(types.items(), call.arguments, strict=True):

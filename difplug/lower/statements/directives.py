@@ -38,7 +38,7 @@ _SHARES_WORK = re.compile(r"(PARALLEL)?(DO|LOOP|SECTIONS|WORKSHARE)")
 def with_directives(steps: list[Step], scope: Scope) -> list[Step]:
     if not any(_directive(step) for step in walk(steps)):
         return steps
-    return _applied(steps, scope)
+    return expanded(_applied(steps, scope), lambda step: [] if _directive(step) else [step])
 
 
 def _directive(step: Step) -> Statement | None:
@@ -90,7 +90,9 @@ def _converging(steps: list[Step], card: Statement, scope: Scope) -> list[Step]:
     names = card.span.cut(len("CONVERGED")).take_group()[0].split()
     state = _variables(names, scope)
     for place, step in enumerate(steps):
-        if isinstance(step, Do | Loop) and state and not written(step.body).isdisjoint(state):
+        # An array assignment is a loop too, but with an index of difplug's own.
+        is_own = isinstance(step, Do) and step.index.value not in scope.lowering.owners
+        if isinstance(step, Do | Loop) and not is_own and not written(step.body).isdisjoint(state):
             missing = (
                 name for name in names if written(step.body).isdisjoint(_variables([name], scope))
             )
