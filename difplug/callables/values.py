@@ -60,7 +60,7 @@ def by_name(values: Mapping[str, Any]) -> dict[str, Given]:
 def typed(name: str, value: Any, type: Type) -> Any:
     try:
         if type.base == "CHARACTER":
-            return str.rstrip(value[: type.kind or None], " ")
+            return str.ljust(value[: type.kind or None], type.kind)
         if type.base == "LOGICAL" and value in (True, False):
             return bool(value)
         if type.is_integer and value == int(value) and abs(value) < 1 << (8 * type.kind - 1):

@@ -1,18 +1,22 @@
 """All the sources of one run, and what a name means in each of their units."""
 
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
-from difplug.errors import Report
+from difplug.errors import Report, refusal
+from difplug.frontend import parts
 from difplug.frontend.call_rules import CallRule
 from difplug.frontend.cards import CallRuleCard, RuleCard
+from difplug.frontend.derived import DerivedType, parent_name, read_type
 from difplug.frontend.directives import thread_private_blocks
 from difplug.frontend.effects import mentioned
 from difplug.frontend.given import rule_cards
 from difplug.frontend.library.openmp import omp_lib
 from difplug.frontend.reader import SourceFile, read_source
 from difplug.frontend.symbols import Declarations, Symbol, Use
+from difplug.frontend.syntax import spellings
 from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit, split_units
 from difplug.options import Options
@@ -23,10 +27,13 @@ INTRINSIC_MODULES = {
         **{"REAL32": 4, "REAL64": 8, "REAL128": 16},
         **{"INT8": 1, "INT16": 2, "INT32": 4, "INT64": 8},
         **{"INPUT_UNIT": 5, "OUTPUT_UNIT": 6, "ERROR_UNIT": 0},
+        **{"IOSTAT_END": -1, "IOSTAT_EOR": -2, "CHARACTER_STORAGE_SIZE": 8},
     },
     "ISO_C_BINDING": {
         **{"C_FLOAT": 4, "C_DOUBLE": 8, "C_FLOAT128": 16, "C_BOOL": 1, "C_INT": 4},
         **{"C_SHORT": 2, "C_LONG_LONG": 8, "C_SIZE_T": 8, "C_INT32_T": 4, "C_INT64_T": 8},
+        **{"C_LONG": 8, "C_LONG_DOUBLE": 10, "C_CHAR": 1, "C_INT8_T": 1, "C_INT16_T": 2},
+        **{"C_FLOAT_COMPLEX": 4, "C_DOUBLE_COMPLEX": 8, "C_INTPTR_T": 8},
     },
     "IEEE_ARITHMETIC": {},
     "IEEE_EXCEPTIONS": {},
@@ -91,6 +98,9 @@ class Project:
                     )
         self._declarations: dict[Unit, Declarations] = {}
         self._implicit_symbols: dict[tuple[Unit, str], Symbol] = {}
+        self._types: dict[tuple[Unit, str], DerivedType | None] = {}
+        self._parts: dict[tuple[Symbol, Symbol | str], Symbol] = {}
+        self._blocks: dict[Statement, dict[str, Symbol]] = {}
 
     @classmethod
     def read(cls, paths: Iterable[str], options: Options, report: Report) -> "Project":
@@ -166,18 +176,25 @@ class Project:
                 return meaning
         return doubt
 
-    def _through(
-        self, use: Use, scope: Declarations, name: str, via: tuple[Unit, ...]
-    ) -> Meaning | None:
-        remote = use.renames.get(name)
+    @staticmethod
+    def _remote(use: Use, scope: Declarations, name: str) -> str | None:
+        """What the name is called in the module, if this USE can bring it."""
+        if name in use.renames:
+            return use.renames[name]
         renamed_away = any(
             local != name and other == name
             for twin in scope.uses
             if twin.module == use.module
             for local, other in twin.renames.items()
         )
-        if remote is None and (use.only or renamed_away):
+        return None if use.only or renamed_away else name
+
+    def _through(
+        self, use: Use, scope: Declarations, name: str, via: tuple[Unit, ...]
+    ) -> Meaning | None:
+        if not self._remote(use, scope, name):
             return None
+        remote = use.renames.get(name)
         module = self.modules.get(use.module)
         if module:
             visible = module not in via and self.is_public(module, remote or name)
@@ -192,6 +209,7 @@ class Project:
 
     def is_public(self, module: Unit, name: str) -> bool:
         scope = self.declarations(module)
+        name = name.partition("%")[0]
         return scope.access.get(name, "PRIVATE" if "PRIVATE" in scope.blanket else "") != "PRIVATE"
 
     def implicit_symbol(self, unit: Unit, name: str) -> Symbol:
@@ -201,39 +219,139 @@ class Project:
             unit = unit.host
         return self._implicit_symbols.setdefault((unit, name), Symbol(name, unit))
 
-    def component(self, unit: Unit, path: str) -> Symbol | None:
-        """A part of a scalar structure, such as P%A, as a symbol of its own."""
-        parent_path, _, name = path.rpartition("%")
-        parent = (
-            self.component(unit, parent_path)
-            if "%" in parent_path
-            else self.lookup(unit, parent_path)
+    def _homes(self, unit: Unit, name: str) -> Iterator[tuple[Unit, str]]:
+        """Each unit that the name may come from, nearest first, and what it is called there."""
+        seen: set[tuple[Unit, str]] = set()
+        pending = [(scope.unit, name) for scope in self.scopes(unit)][::-1]
+        while pending:
+            if (home := pending.pop()) in seen:
+                continue
+            seen.add(home)
+            yield home
+            scope = self.declarations(home[0])
+            for use in scope.uses:
+                remote, module = self._remote(use, scope, home[1]), self.modules.get(use.module)
+                if remote and module and self.is_public(module, remote):
+                    pending.append((module, remote))
+
+    def specifics(self, unit: Unit, name: str) -> list[Unit]:
+        """The procedures of a generic name or operator, from all the interfaces that extend it."""
+        found = (
+            home.contained.get(specific) or self.lookup(home, specific)
+            for spelling in spellings(name)
+            for home, remote in self._homes(unit, spelling)
+            for specific in home.generics.get(remote, ())
         )
-        if not isinstance(parent, Symbol) or not parent.type or parent.dimensions:
+        return list(dict.fromkeys(each for each in found if isinstance(each, Unit)))
+
+    def type_named(self, unit: Unit, name: str) -> DerivedType | None:
+        key = next((pair for pair in self._homes(unit, name) if pair[1] in pair[0].types), None)
+        if key and key not in self._types:
+            home, own = key
+            self._types[key] = None
+            extended = parent_name(home.types[own][0])
+            parent = self.type_named(home, extended) if extended else None
+            self._types[key] = None if extended and not parent else read_type(home, own, parent)
+        return self._types[key] if key else None
+
+    def derived(self, symbol: Symbol) -> DerivedType | None:
+        """The declared type of a structure."""
+        written = self.type_of(symbol)
+        if not (isinstance(written, Span) and written.starts_with(("TYPE(", "CLASS("))):
             return None
-        if parent.common is not None or parent.attributes & {"PARAMETER", "POINTER", "EQUIVALENCE"}:
-            return None
-        key = (parent.unit, f"{parent.name}%{name}")
-        if key not in self._implicit_symbols:
-            wanted = parent.type.text.partition("(")[2].rstrip(")")
-            homes = [other for other in self.units if wanted in other.types]
-            part = (
-                Declarations(homes[0], homes[0].types[wanted]).symbols.get(name)
-                if len(homes) == 1
-                else None
+        return self.type_named(symbol.typed_in or symbol.unit, written.text.partition("(")[2][:-1])
+
+    def family(self, derived: DerivedType) -> list[DerivedType]:
+        """The types that a variable of this class can have."""
+        return [
+            each for each in self.all_types if derived in each.ancestry and not each.is_abstract
+        ]
+
+    @cached_property
+    def all_types(self) -> list[DerivedType]:
+        found = (self.type_named(unit, name) for unit in self.units for name in unit.types)
+        return [derived for derived in found if derived]
+
+    def part(self, parent: Symbol, part: Symbol | str) -> Symbol:
+        """A component, or a hidden part, as a symbol of its own: see `parts`."""
+        if (parent, part) not in self._parts:
+            made = (
+                parts.hidden(parent, part)
+                if isinstance(part, str)
+                else parts.component(parent, part)
             )
-            if not part:
+            root = parent.root
+            if root.is_dummy or root.name in self.declarations(root.unit).data:
+                made.initial = None
+            self._parts[parent, part] = made
+        return self._parts[parent, part]
+
+    def component(self, unit: Unit, path: str) -> Symbol | None:
+        """The part with this path, such as P%A, if the unit can name it."""
+        symbol = self.variable(unit, path.partition("%")[0])
+        if not symbol or symbol.common is not None:
+            return None
+        derived = self.derived(symbol)
+        for step in parts.steps_of(path):
+            ancestors = {each.name: each for each in derived.ancestry} if derived else {}
+            if derived and step in derived.components:
+                symbol = self.part(symbol, derived.components[step])
+                derived = self.derived(symbol)
+            elif step in ancestors:
+                derived = ancestors[step]
+            elif parts.can_be_asked(symbol, step):
+                symbol = self.part(symbol, step)
+            else:
                 return None
-            attributes = part.attributes | parent.attributes & {"SAVE"}
-            self._implicit_symbols[key] = replace(
-                part,
-                name=key[1],
-                unit=parent.unit,
-                attributes=attributes,
-                initial=None,
-                typed_in=homes[0],
-            )
-        return self._implicit_symbols[key]
+        is_alike = symbol.name.count(":") == path.count(":")
+        return symbol if is_alike and self.can_name_part(unit, symbol) else None
+
+    def is_linked(self, symbol: Symbol) -> bool:
+        """Whether its path passes one component twice, as along a list."""
+        parent = symbol.parent
+        while parent and parent.declaration is not symbol.declaration:
+            parent = parent.parent
+        return bool(parent and symbol.declaration)
+
+    def variable(self, unit: Unit, name: str, blocks: Sequence[Statement] = ()) -> Symbol | None:
+        """The symbol of a data object or function, declared or not, inside these BLOCKs."""
+        if "%" in name:
+            return self.component(unit, name)
+        for block in reversed(blocks):
+            if symbol := self.block(unit.main or unit, block).get(name):
+                return symbol
+        meaning = self.lookup(unit, name)
+        if meaning is None:
+            return self.implicit_symbol(unit, name)
+        return meaning if isinstance(meaning, Symbol) else None
+
+    def can_name_part(self, unit: Unit, symbol: Symbol) -> bool:
+        """False if the path leads through a private component, or one of an extension."""
+        parent, declared = symbol.parent, symbol.declaration
+        if not parent:
+            return True
+        derived = self.derived(parent)
+        if not declared:
+            is_named = parts.can_be_asked(parent, symbol.name.rpartition("%")[2])
+        else:
+            is_inside = any(scope.unit is declared.unit for scope in self.scopes(unit))
+            is_named = bool(derived and derived.components.get(declared.name) is declared)
+            is_named &= is_inside or "PRIVATE" not in declared.attributes
+        return is_named and self.can_name_part(unit, parent)
+
+    def block(self, unit: Unit, statement: Statement) -> dict[str, Symbol]:
+        """The symbols that a BLOCK declares. Their names are set apart from the routine's."""
+        if statement not in self._blocks:
+            declared = Declarations(unit, unit.blocks[statement])
+            self._blocks[statement] = declared.symbols
+            for name, symbol in declared.symbols.items():
+                if name in declared.data:
+                    cause = "difplug cannot follow DATA in a BLOCK"
+                    symbol.fault = refusal(symbol.position, cause, "give the value after =")
+                if "EXTERNAL" not in symbol.attributes:
+                    symbol.name = f"{name}$B{list(unit.blocks).index(statement) + 1}"
+                symbol.attributes |= declared.blanket & {"SAVE"}
+        return self._blocks[statement]
 
     def type_of(self, symbol: Symbol) -> Span | str | None:
         """The declared or IMPLICIT type, the default rule's word, or None under IMPLICIT NONE."""

@@ -29,10 +29,57 @@ class Symbol:
     fault: DifplugError | None = None
     # For a part of a structure, the unit that defines the structure's type.
     typed_in: Unit | None = None
+    # For a part: what it is a part of, what it has one copy for each element of, and the
+    # component as its type declares it.
+    parent: "Symbol | None" = None
+    outer: "Symbol | None" = None
+    declaration: "Symbol | None" = None
+
+    @property
+    def root(self) -> "Symbol":
+        return self.parent.root if self.parent else self
+
+    @property
+    def title(self) -> str:
+        """Its name as a message gives it."""
+        return re.sub(r"%:+|%\?\w+|\$B\d+|\$$", "", self.name)
+
+    @property
+    def rank(self) -> int:
+        """With the dimensions of the arrays that it is a part of, which follow its own."""
+        return len(self.dimensions) + (self.outer.rank if self.outer else 0)
+
+    @property
+    def is_deferred(self) -> bool:
+        """Whether it gets its storage as the program runs."""
+        return not self.attributes.isdisjoint(("ALLOCATABLE", "POINTER"))
+
+    @property
+    def is_allocated_storage(self) -> bool:
+        """Whether it is deferred, or a part of what is."""
+        return self.is_deferred or bool(self.parent and self.parent.is_allocated_storage)
+
+    @property
+    def is_ragged(self) -> bool:
+        """Whether it is allocated anew in each element of an array."""
+        return self.is_deferred and self.rank > len(self.dimensions)
+
+    @property
+    def is_assumed_shape(self) -> bool:
+        return bool(self.dimensions) and self.dimensions[-1].text.endswith(":")
+
+    @property
+    def is_polymorphic(self) -> bool:
+        return bool(self.type and self.type.starts_with("CLASS("))
+
+    @property
+    def is_temporary(self) -> bool:
+        """Whether lowering made it, to hold a value."""
+        return "TEMPORARY" in self.root.attributes
 
     @property
     def is_dummy(self) -> bool:
-        return self.name.partition("%")[0] in self.unit.dummies
+        return self.root.name in self.unit.dummies
 
     @property
     def is_structure(self) -> bool:
@@ -41,7 +88,7 @@ class Symbol:
     @property
     def is_shared(self) -> bool:
         """Whether it is in COMMON or a module."""
-        return self.common is not None or self.unit.kind == "MODULE"
+        return self.root.common is not None or self.unit.kind == "MODULE"
 
     @property
     def position(self) -> Position:
@@ -81,6 +128,7 @@ class Declarations:
         self.access: dict[str, str] = {}
         # A fault that leaves no name's type certain.
         self.fault: DifplugError | None = None
+        self._enumerator = ""
         if statements is None:
             self._declare_header()
         for statement in unit.declarations if statements is None else statements:
@@ -94,6 +142,9 @@ class Declarations:
             self.symbol(unit.result).type = unit.result_type
         if unit.is_submodule:
             self.blanket.add("PRIVATE")
+        for name, (head, *_) in unit.types.items():
+            if access := re.search(r",(PUBLIC|PRIVATE)\b", head.text):
+                self.access[name] = access[1]
         # A line that gfortran would reject, above the first card, may be a declaration.
         for item in unit.body[:1]:
             self.fault = item.fault if isinstance(item, Statement) else None
@@ -115,12 +166,14 @@ class Declarations:
             "EQUIVALENCE": self._equivalence,
             "DATA": self._data,
             "NAMELIST": self._namelist,
+            "ENUMERATOR": self._enumerators,
+            "ENUM,": self._enumeration,
         }
         keyword = next((word for word in readers if span.starts_with(word)), "")
         try:
             if statement in self.unit.inner:
                 raise span.error(
-                    "difplug cannot follow a name that a BLOCK declares",
+                    "difplug cannot follow a name of a BLOCK that holds a card",
                     "declare it in the routine",
                 )
             if keyword:
@@ -132,15 +185,15 @@ class Declarations:
             elif attribute := _ATTRIBUTE.match(span.text):
                 self._attribute(attribute[0], span.cut(attribute.end()))
             elif span.starts_with("PROCEDURE"):
-                self._attribute("EXTERNAL", span.split("::")[-1])
-            elif span.starts_with(("ENUMERATOR", "RECORD")):
-                raise span.error("this kind of declaration is not supported", "use a PARAMETER")
+                self._procedures(span)
+            elif span.starts_with("RECORD"):
+                raise span.error("a RECORD is not supported", "use a derived type")
         except DifplugError as error:
             self._blame(statement, keyword, error)
 
     def _blame(self, statement: Statement, keyword: str, error: DifplugError) -> None:
         """Only a definition that uses a name of a faulty declaration is refused for it."""
-        word = re.match(rf"{keyword or 'ENUMERATOR'}|{_ATTRIBUTE.pattern}", statement.text)
+        word = re.match(rf"{keyword or 'RECORD'}|{_ATTRIBUTE.pattern}", statement.text)
         if keyword == "IMPLICIT":
             self.fault = error
         start = word.end() if word else 0
@@ -166,6 +219,32 @@ class Declarations:
     def _parameter(self, span: Span) -> None:
         for piece in (span.take_group()[0] if span.starts_with("(") else span).split():
             self._entity(piece).attributes.add("PARAMETER")
+
+    def _enumeration(self, span: Span) -> None:
+        self._enumerator = ""
+
+    def _enumerators(self, span: Span) -> None:
+        starts = span.statement.starts
+        for piece in span.split("::")[-1].split():
+            symbol = self._entity(piece)
+            following = f"{self._enumerator}+1" if self._enumerator else "0"
+            symbol.initial = symbol.initial or Statement(following, None, starts).span
+            symbol.type = Statement("INTEGER(4)", None, starts).span
+            symbol.attributes.add("PARAMETER")
+            # A number where it is known, so that a long list is no deep chain of names.
+            is_known = re.fullmatch(r"(\d+)(\+1)?", symbol.initial.text)
+            self._enumerator = (
+                str(int(is_known[1]) + bool(is_known[2])) if is_known else symbol.name
+            )
+
+    def _procedures(self, span: Span) -> None:
+        *head, names = span.split("::")
+        attributes = [piece.text for piece in head[0].split()[1:]] if head else []
+        for piece in (names if head else names.cut(9).take_group()[1]).split():
+            symbol = self._entity(piece)
+            symbol.attributes |= {"EXTERNAL", *attributes}
+            for access in {"PUBLIC", "PRIVATE"}.intersection(attributes):
+                self.access[symbol.name] = access
 
     def _common(self, span: Span) -> None:
         for index, piece in enumerate(pieces := span.split("/")):
@@ -260,7 +339,9 @@ class Declarations:
                 symbol.length, rest = rest.cut(1, digits.end()), rest.cut(digits.end())
             else:
                 symbol.length, rest = rest.cut(1).take_group()
-        if rest.starts_with("="):
+        if rest.starts_with("=>"):
+            symbol.attributes |= {"SAVE", "NULLIFIED" if rest.text == "=>NULL()" else "ASSOCIATED"}
+        elif rest.starts_with("="):
             symbol.initial = rest.cut(1)
         elif rest.starts_with("/") and len(slashed := rest.split("/")) == 3:
             self._add_data(DataSet([span.cut(0, len(name))], slashed[1].split()))

@@ -1,6 +1,7 @@
 """Expressions as trees. Brackets and long runs are taken apart here; the grammar does the rest."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -44,6 +45,7 @@ _LEVELS = (
 )
 _LEVEL = {operator: level for level, operators in enumerate(_LEVELS) for operator in operators}
 _LONGEST_SHAPE = 7
+_RADIX = {"B": 2, "O": 8, "Z": 16}
 _CLOSERS = {"(": ")", "(/": "/)", "[": "]"}
 
 
@@ -53,10 +55,12 @@ class Syntax:
 
     name, integer, real, logical, string   `text` is the token, or the string's content
     apply      `text` is the name; `parts` are its subscripts or arguments
-    substring  the string and a range
+    substring  what stands before a second pair of brackets or after a component, and their items
     component  `text` is the component; `parts` holds the structure
     unary      `text` is the operator
     chain      `parts` are joined from the left by `operators`
+    complex    its two parts
+    bits       `text` is the value of a binary, octal or hexadecimal constant
     paren, array (a constructor), implied (items, a keyword, a bound and perhaps a step)
     range      first, last and step, each perhaps `missing`
     keyword    `text`=`parts[0]`
@@ -122,6 +126,10 @@ def parse(span: Span, report: Report | None = None) -> Syntax:
 def _push(token: Syntax, tokens: list[Syntax]) -> None:
     if token.kind == "string":
         token.text = token.statement.strings[int(token.text[1:-1])]
+        if tokens and tokens[-1].kind == "name" and tokens[-1].text in _RADIX:
+            with suppress(ValueError):
+                token = tokens[-1].made("bits", str(int(token.text, _RADIX[tokens[-1].text])))
+                tokens.pop()
     elif token.kind == "name" and len(tokens) > 1 and _is_mark(tokens[-1], "%"):
         structure = tokens[-2]
         del tokens[-2:]
@@ -142,16 +150,17 @@ def _attach(group: _Group, tokens: list[Syntax]) -> None:
         tokens.append(group.opener.made("array", "", *items))
     elif before == "name":
         tokens[-1] = tokens[-1].made("apply", tokens[-1].text, *items)
-    elif before in ("apply", "component"):
+    elif before in ("apply", "component", "substring", "string"):
         tokens[-1] = tokens[-1].made("substring", "", tokens[-1], *items)
     elif any(item.kind == "keyword" for item in items[1:]):
         tokens.append(group.opener.made("implied", "", *items))
     elif len(items) == 1:
         tokens.append(group.opener.made("paren", "", *items))
+    elif len(items) == 2:
+        tokens.append(group.opener.made("complex", "", *items))
     else:
         raise group.opener.error(
-            "expected one expression in these parentheses; COMPLEX constants are not supported",
-            "write the model in real arithmetic",
+            "expected one expression in these parentheses", "correct the expression"
         )
 
 
@@ -176,11 +185,25 @@ def _is_operator(token: Syntax, *texts: str) -> bool:
     return token.kind == "operator" and token.text in texts
 
 
+def _is_defined(token: Syntax) -> bool:
+    """An operator of the user's binds most tightly if it is unary, and most loosely if not."""
+    return token.kind == "operator" and token.text not in _LEVEL
+
+
+def spellings(generic: str) -> list[str]:
+    """The ways to write a generic name, such as OPERATOR(.EQ.)."""
+    others = (f"OPERATOR({old})" for old, new in _SYNONYMS.items() if generic == f"OPERATOR({new})")
+    return [generic, *others]
+
+
 def _with_signs_bound(tokens: list[Syntax], report: Report | None) -> list[Syntax]:
     """gfortran lets a sign follow an operator, and binds it to the power that comes next."""
     backwards: list[Syntax] = []
     for index in range(len(tokens) - 1, -1, -1):
         token = tokens[index]
+        if _is_defined(token) and backwards and (not index or tokens[index - 1].kind == "operator"):
+            backwards.append(token.made("unary", token.text, backwards.pop()))
+            continue
         if not (
             index
             and _is_operator(token, "+", "-")
@@ -205,7 +228,7 @@ def _with_signs_bound(tokens: list[Syntax], report: Report | None) -> list[Synta
 def _combine(tokens: list[Syntax], near: Syntax) -> Syntax:
     if not tokens:
         raise near.error("an operand is missing here", "correct the expression")
-    if len(tokens) > _LONGEST_SHAPE:
+    if len(tokens) > _LONGEST_SHAPE or any(map(_is_defined, tokens)):
         return _split(tokens)
     marks = tuple(t.text if t.kind in ("operator", "mark") else OPERAND for t in tokens)
     known = all(mark == OPERAND or mark in _LEVEL for mark in marks)
@@ -228,7 +251,7 @@ def _misplaced(tokens: list[Syntax]) -> DifplugError:
 
 
 def _split(tokens: list[Syntax]) -> Syntax:
-    levels = [_LEVEL.get(t.text, 99) if t.kind == "operator" else 99 for t in tokens]
+    levels = [_LEVEL.get(t.text, -1) if t.kind == "operator" else 99 for t in tokens]
     loosest = min(levels)
     if loosest == 99:
         raise _misplaced(tokens)

@@ -28,6 +28,7 @@ _DECLARATION = re.compile(
 # Before the first executable statement, gfortran reads this as a declaration.
 _BARE_PARAMETER = re.compile(rf"PARAMETER{NAME}=")
 _ENTRY = re.compile(rf"ENTRY({NAME})(?:\(([\w$,*&]*)\))?(?:RESULT\(({NAME})\))?(?:BIND\(.*\))?")
+_BLOCK = re.compile(rf"(?:{NAME}:)?BLOCK")
 _CONSTRUCT_NAME = re.compile(rf"{NAME}:(?!:)")
 
 
@@ -49,11 +50,16 @@ class Unit:
     contained: dict[str, "Unit"] = field(default_factory=dict)
     interfaces: dict[str, "Unit"] = field(default_factory=dict)
     generics: dict[str, list[str]] = field(default_factory=dict)
+    # The statements of each derived type, from its TYPE statement on.
     types: dict[str, list[Statement]] = field(default_factory=dict)
+    formats: dict[int | None, Statement] = field(default_factory=dict)
+    # The declarations of each BLOCK, and the BLOCKs around each statement.
+    blocks: dict[Statement, list[Statement]] = field(default_factory=dict)
+    enclosing: dict[Statement, tuple[Statement, ...]] = field(default_factory=dict)
     end: Statement | None = None
     # The line after which declarations can be added.
     declared_to: int = 0
-    # Declarations that follow an executable statement: those of a BLOCK.
+    # The declarations of BLOCKs that hold a card.
     inner: set[Statement] = field(default_factory=set)
     first_line: int = 0
     # Each ENTRY is a unit too. It shares the declarations and the body of its `main`.
@@ -107,6 +113,16 @@ def take_type(span: Span, keep_last_group: bool = False) -> tuple[Span, Span] | 
     return span.cut(0, rest.start - span.start), rest
 
 
+def association(span: Span) -> tuple[Span, Span] | None:
+    """The two sides, if this is a pointer assignment."""
+    sides = span.split("=>") if "=>" in span.text else []
+    bare = sides[0].text if len(sides) == 2 else ""
+    while (shorter := re.sub(r"\([^()]*\)", "", bare)) != bare:
+        bare = shorter
+    is_named = re.fullmatch(rf"{NAME}(%{NAME})*", bare) and span.guarded() is span
+    return (sides[0], sides[1]) if is_named else None
+
+
 def split_units(file: SourceFile) -> list[Unit]:
     """Every unit of the file, hosts before what they contain."""
     splitter = _Splitter(file)
@@ -124,11 +140,17 @@ class _Splitter:
         self.in_interface: dict[Unit, str] = {}
         self.components: list[Statement] | None = None
         self.executing: set[Unit] = set()
+        self.blocks: list[Statement] = []
 
     def take(self, item: Statement | Card) -> None:
         if isinstance(item, Card):
             if item.keyword != "RULE":
-                self._current(item.statement).body.append(item)
+                unit = self._current(item.statement)
+                unit.body.append(item)
+                for block in self.blocks:
+                    declarations, unit.blocks[block] = unit.blocks.get(block, []), []
+                    unit.declarations += declarations
+                    unit.inner.update(declarations)
         elif self.components is not None:
             self.components.append(item)
             self._current(item).declared_to = item.lines[1]
@@ -136,7 +158,7 @@ class _Splitter:
                 self.components = None
         elif _BARE_PARAMETER.match(item.text) and not self.executing.intersection(self.open[-1:]):
             self._classify(item, self._current(item))
-        elif item.span.assignment() or _CONSTRUCT_NAME.match(item.text):
+        elif item.span.assignment() or association(item.span) or _CONSTRUCT_NAME.match(item.text):
             self._execute(item)
         elif not self._open_unit(item):
             self._classify(item, self._current(item))
@@ -163,6 +185,13 @@ class _Splitter:
     def _execute(self, statement: Statement) -> None:
         unit = self._current(statement)
         unit.body.append(statement)
+        if _BLOCK.fullmatch(statement.text):
+            self.blocks.append(statement)
+            unit.blocks[statement] = []
+        if self.blocks:
+            unit.enclosing[statement] = tuple(self.blocks)
+            if re.fullmatch(rf"ENDBLOCK({NAME})?", statement.text):
+                self.blocks.pop()
         if found := _ENTRY.fullmatch(statement.text):
             arguments = [name for name in (found[2] or "").replace("&", "*").split(",") if name]
             result = (found[3] or found[1]) if unit.result else ""
@@ -195,20 +224,22 @@ class _Splitter:
         text = statement.text
         if _END.fullmatch(text):
             self.open.pop().end = statement
+            self.blocks = self.blocks if unit.host in self.in_interface else []
         elif text == "CONTAINS":
             self.after_contains.add(unit)
         elif text.startswith("DATA"):
-            unit.declarations.append(statement)
+            self._declare(statement, unit)
         elif text.startswith("FORMAT("):
-            pass
+            unit.formats[statement.label] = statement
         elif self._specify(statement, unit):
-            if any(
-                s.text.rpartition(":")[2] == "BLOCK" for s in unit.body if isinstance(s, Statement)
-            ):
-                unit.inner.add(statement)
             unit.declared_to = unit.declared_to if unit in self.executing else statement.lines[1]
         else:
             self._execute(statement)
+
+    def _declare(self, statement: Statement, unit: Unit) -> None:
+        """What a BLOCK takes from a module is known to the whole routine."""
+        is_local = self.blocks and self.blocks[-1] in unit.blocks and statement.text[:3] != "USE"
+        (unit.blocks[self.blocks[-1]] if is_local else unit.declarations).append(statement)
 
     def _specify(self, statement: Statement, unit: Unit) -> bool:
         text = statement.text
@@ -222,9 +253,9 @@ class _Splitter:
             if generic:
                 unit.generics.setdefault(generic, [])
         elif (found := _TYPE_DEFINITION.fullmatch(text)) and unit not in self.executing:
-            self.components = unit.types[found[1] or found[2]] = []
+            self.components = unit.types[found[1] or found[2]] = [statement]
         elif _DECLARATION.match(text) and not text.startswith(("TYPEIS(", "CLASSIS(")):
-            unit.declarations.append(statement)
+            self._declare(statement, unit)
         else:
             return False
         return True

@@ -7,8 +7,10 @@ zero whatever the other factor is. It never regroups, so the user's parentheses 
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+from difplug.ir import complex_numbers
 from difplug.ir.nodes import Node, Table, split_offset
-from difplug.ir.rules import KIND_BOUND, ROWS, Row, row_of
+from difplug.ir.rules import KIND_BOUND, ROWS, TEXT_ROWS, Row, row_of
+from difplug.ir.special import padded
 from difplug.ir.types import INTEGER, LOGICAL, USUAL_KINDS, RealKinds, Type, promoted
 
 _EXACT_ON_FRACTIONS = {"add", "sub", "mul", "div", "neg", "convert", "ABS", "MAX", "MIN"}
@@ -21,10 +23,10 @@ class FoldingTable(Table):
         self._partials: dict[Node, tuple[Node, ...]] = {}
 
     def convert(self, node: Node, type: Type) -> Node:
-        if node.type == type or not (type.is_numeric and node.type.is_numeric):
-            if node.is_constant and type.base == "CHARACTER" and type.kind:
-                return self.string(node.value[: type.kind])
+        if node.type == type:
             return node
+        if not (type.is_numeric and node.type.is_numeric):
+            return self._convert_other(node, type)
         if node.is_constant and (folded := self._fold(ROWS["convert"], type, (node,))):
             spelling = self.spellings.get(node if node.value >= 0 else -node)
             if spelling and type.is_real and type.kind > node.type.kind:
@@ -32,13 +34,45 @@ class FoldingTable(Table):
             return folded
         return self._add("convert", type, (node,))
 
+    def _convert_other(self, node: Node, type: Type) -> Node:
+        if type.is_complex and (node.type.is_complex or node.type.is_numeric):
+            parts = node.args if node.type.is_complex else (node, node.like(0))
+            return self.pair(*(part.to(Type("REAL", type.kind)) for part in parts))
+        if node.type.is_complex and type.is_numeric:
+            return node.args[0].to(type)
+        if not (node.type.is_text and type.is_text and type.kind):
+            return node
+        if node.is_constant:
+            return self.string(node.value[: type.kind].ljust(type.kind))
+        return self._add("convert", type, (node,))
+
+    def _on_text(self, row: Row, args: tuple[Node, ...]) -> Node:
+        assert row.result
+        if all(arg.is_constant for arg in args) and (folded := self._fold(row, row.result, args)):
+            return folded
+        text, lengths = args[0], [arg.type.kind for arg in args]
+        type = Type(row.result.base, lengths[0]) if row.op.startswith("ADJUST") else row.result
+        if row.op == "LEN" and lengths[0]:
+            return self.integer(lengths[0])
+        if row.op == "concat" and all(lengths):
+            type = Type(type.base, sum(lengths))
+        if row.op == "substring":
+            length = args[2] - args[1] + 1
+            type = Type(type.base, max(0, length.value) if length.is_constant else 0)
+            if text.is_constant:
+                # The conversion gets a temporary, of which FORTRAN can take a substring.
+                args = (self._add("convert", text.type, (text,)), *args[1:])
+        return self._add(row.op, type, args)
+
     def apply(self, op: str, *args: Node) -> Node:
         row = ROWS[op]
         type = args[-1].type
+        if type.base == "COMPLEX" or args[0].type.base == "COMPLEX":
+            return complex_numbers.applied(op, args)
+        if op in TEXT_ROWS:
+            return self._on_text(row, args)
         if len(args) > 1 and (args[0].type != type or op == "select"):
             type, args = self._unify(row, args)
-        if op == "substring":
-            type = Type("CHARACTER", 0)
         type = row.result or type
         if all([arg.is_constant for arg in args]) and (folded := self._fold(row, type, args)):  # noqa: C419
             return folded
@@ -66,9 +100,11 @@ class FoldingTable(Table):
         if row.value is None or (row.op in KIND_BOUND and type not in (INTEGER, Type("REAL", 8))):
             return None
         try:
-            value = row.value(*[arg.value for arg in args])
+            values = [arg.value for arg in args]
+            is_comparison = args[0].type.is_text and row.op in _OPPOSITES
+            value = row.value(*(padded(*values) if is_comparison else values))
             return self.string(value) if isinstance(value, str) else self.constant(value, type)
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, TypeError, ValueError):
             return None
 
     def plus(self, a: Node, b: Node) -> Node:

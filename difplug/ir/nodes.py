@@ -31,6 +31,11 @@ class Variable:
     def is_private(self) -> bool:
         return self.home is None and self.values is None
 
+    @property
+    def is_scattered(self) -> bool:
+        """Whether it is a part of each element of a variable, so that the user's has strides."""
+        return "%:" in self.name or "%?" in self.name
+
     def __repr__(self) -> str:
         return self.name
 
@@ -170,6 +175,8 @@ class Table(ABC):
     def constant(self, value: Number, type: Type) -> Node:
         if type.base == "LOGICAL":
             return self.true if value else self.false
+        if type.base == "COMPLEX":
+            return self.pair(*(self.constant(part, Type("REAL", type.kind)) for part in (value, 0)))
         return self._add("constant", type, (), rounded(value, type) + 0)
 
     def integer(self, value: int) -> Node:
@@ -189,7 +196,11 @@ class Table(ABC):
         return node
 
     def string(self, text: str) -> Node:
-        return self._add("constant", Type("CHARACTER", len(text)), (), text.rstrip(" "))
+        return self._add("constant", Type("CHARACTER", len(text)), (), text)
+
+    def pair(self, real: Node, imaginary: Node) -> Node:
+        """A complex value. Lowering takes it apart, so no step has one."""
+        return self._add("pair", Type("COMPLEX", real.type.kind), (real, imaginary))
 
     def load(self, variable: Variable, subscripts: Sequence[Node] = ()) -> Node:
         if variable.values is not None and all(s.is_constant for s in subscripts):
@@ -252,6 +263,8 @@ class Table(ABC):
             return self.load(node.value, args)
         if node.op == "whole":
             return self.whole(node.value, args)
+        if node.op == "pair":
+            return self.pair(*args)
         if node.op == "convert":
             return self.convert(args[0], node.type)
         return self.call(node.value, args) if node.op == "call" else self.apply(node.op, *args)

@@ -8,14 +8,15 @@ from typing import Any
 
 from difplug.ir import special
 from difplug.ir.nodes import Node, Operand, Variable, cone
-from difplug.ir.types import INTEGER, Type
+from difplug.ir.types import INTEGER, TEXT, Type
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
     """`partials(result, *operands)` gives one partial for each operand; a row without is a step.
 
-    `operands` has a letter for each: r is real, i integer, l logical, n numeric and a anything.
+    `operands` has a letter for each: r is real, i integer, l logical, s a string, n numeric
+    and a anything.
     Operands marked r, n or a are brought to one type, which is the result's unless `result` is set.
     """
 
@@ -169,7 +170,6 @@ _ROWS = (
     Row("or", "ll", operator.or_, result=_LOGICAL, symbol=".OR."),
     Row("eqv", "ll", operator.eq, result=_LOGICAL, symbol=".EQV."),
     Row("neqv", "ll", operator.ne, result=_LOGICAL, symbol=".NEQV."),
-    Row("substring", "aii", lambda text, i, j: text.ljust(j)[i - 1 : j].rstrip()),
 
     Row("SQRT", "r", math.sqrt, lambda r, x: (0.5 / r,), "DSQRT", singular=(0,), traps=True),
     Row("EXP", "r", math.exp, lambda r, x: (r,), "DEXP", traps=True),
@@ -254,9 +254,27 @@ _ROWS = (
     Row("BTEST", "ii", lambda i, bit: bool(i >> bit & 1), result=_LOGICAL, sample=(6, 1)),
     Row("ISNAN", "r", math.isnan, result=_LOGICAL),
 )
+_TEXT_ROWS = (
+    Row("substring", "sii", lambda text, i, j: text.ljust(j)[i - 1 : max(j, 0)], result=TEXT,
+        traps=True),
+    Row("concat", "ss", operator.add, result=TEXT, symbol="//"),
+    Row("TRIM", "s", lambda text: text.rstrip(" "), result=TEXT),
+    Row("ADJUSTL", "s", lambda text: text.lstrip(" ").ljust(len(text)), result=TEXT),
+    Row("ADJUSTR", "s", lambda text: text.rstrip(" ").rjust(len(text)), result=TEXT),
+    Row("REPEAT", "si", operator.mul, result=TEXT, traps=True),
+    Row("CHAR", "i", chr, result=Type("CHARACTER", 1)),
+    Row("ICHAR", "s", ord, result=INTEGER),
+    Row("LEN", "s", len, result=INTEGER),
+    Row("LEN_TRIM", "s", lambda text: len(text.rstrip(" ")), result=INTEGER),
+    Row("INDEX", "ssl", lambda text, part, back: (text.rfind if back else text.find)(part) + 1,
+        result=INTEGER),
+    Row("SCAN", "ssl", special.scanning(True), result=INTEGER),
+    Row("VERIFY", "ssl", special.scanning(False), result=INTEGER),
+)
 # fmt: on
 
-ROWS = {row.op: row for row in _ROWS}
+ROWS = {row.op: row for row in (*_ROWS, *_TEXT_ROWS)}
+TEXT_ROWS = {row.op: row for row in _TEXT_ROWS}
 INTRINSICS = {
     name: row for row in _ROWS if row.op.isupper() for name in (row.op, *row.specifics.split())
 }

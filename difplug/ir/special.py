@@ -97,3 +97,18 @@ def shifted(bits: int, by: int) -> int:
     """ISHFT on 32 bits."""
     moved = ((bits & 0xFFFFFFFF) << by if by >= 0 else (bits & 0xFFFFFFFF) >> -by) & 0xFFFFFFFF
     return moved - (moved >> 31 << 32)
+
+
+def scanning(is_wanted: bool) -> Callable[[str, str, bool], int]:
+    """SCAN or VERIFY: the first or last place of a character that is, or is not, in a set."""
+
+    def place(text: str, members: str, back: bool) -> int:
+        places = [k for k, each in enumerate(text, 1) if (each in members) == is_wanted]
+        return places[-1 if back else 0] if places else 0
+
+    return place
+
+
+def padded(a: str, b: str) -> tuple[str, str]:
+    """Two strings as FORTRAN compares them."""
+    return a.ljust(len(b)), b.ljust(len(a))

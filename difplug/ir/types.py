@@ -28,6 +28,14 @@ class Type(NamedTuple):
         return self.base in ("REAL", "INTEGER")
 
     @property
+    def is_complex(self) -> bool:
+        return self.base == "COMPLEX"
+
+    @property
+    def is_text(self) -> bool:
+        return self.base == "CHARACTER"
+
+    @property
     def size(self) -> int:
         """Bytes of storage."""
         return (16 if self.kind == 10 and self.base != "CHARACTER" else self.kind) * (
@@ -42,17 +50,23 @@ INTEGER = Type("INTEGER", 4)
 REAL = Type("REAL", 4)
 DOUBLE = Type("REAL", 8)
 LOGICAL = Type("LOGICAL", 4)
+TEXT = Type("CHARACTER", 0)
+STRUCTURE = Type("TYPE", 0)
 
 
 class RealKinds(NamedTuple):
-    """The types of REAL and DOUBLE PRECISION, and a kind that the compiler reads as another."""
+    """The types of REAL and DOUBLE PRECISION, a kind that the compiler reads as another, and the
+    kind of INTEGER and LOGICAL."""
 
     single: Type = REAL
     double: Type = DOUBLE
     replaced: tuple[int, int] = (0, 0)
+    integer: int = 4
 
     def default(self, type: Type) -> Type:
         """What becomes of a type that is written with no kind."""
+        if type in (INTEGER, LOGICAL):
+            return Type(type.base, self.integer)
         if type.base not in ("REAL", "COMPLEX") or type.kind > 8:
             return type
         return Type(type.base, (self.single if type.kind == 4 else self.double).kind)
@@ -89,7 +103,14 @@ FORMATS = {4: Format(24, 128), 8: Format(53, 1024), 10: Format(64, 16384), 16: F
 def promoted(a: Type, b: Type) -> Type:
     if a.base == b.base:
         return a if a.kind >= b.kind else b
+    if a.is_complex or b.is_complex:
+        return Type("COMPLEX", max(type.kind for type in (a, b) if not type.is_integer))
     return a if a.is_real else b
+
+
+def are_alike(a: Type, b: Type) -> bool:
+    """Whether a value of one type can be assigned to a variable of the other."""
+    return a.base == b.base or all(type.is_numeric or type.is_complex for type in (a, b))
 
 
 def rounded(value: Number, type: Type) -> Number:

@@ -7,7 +7,7 @@ from itertools import product
 from math import prod
 
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.nodes import Bounds, Node, Table, Variable, mapped_bounds
 from difplug.ir.steps import variables_in
 from difplug.ir.types import INTEGER, Type
 
@@ -80,6 +80,46 @@ def of_variable(table: Table, variable: Variable) -> View:
     )
 
 
+def of_reals(reals: View) -> View:
+    """Complex numbers, from reals whose first dimension has the two parts of each."""
+    table = reals.bounds[0][0].table
+
+    def at(subscripts: Sequence[Node]) -> Node:
+        return table.pair(*(reals.at([table.integer(k), *subscripts]) for k in (1, 2)))
+
+    type = Type("COMPLEX", reals.type.kind)
+    return View(type, reals.bounds[1:], at, reals.start, reals.assignable)
+
+
+def as_reals(table: Table, numbers: View) -> View:
+    """The reverse of `of_reals`."""
+
+    def at(subscripts: Sequence[Node]) -> Node:
+        part, (real, imaginary) = subscripts[0], numbers.at(subscripts[1:]).args
+        is_stored = real.op == imaginary.op == "load" and real.value is imaginary.value
+        if part.is_constant or not is_stored:
+            return part.apply("eq", 1).choose(real, imaginary)
+        pairs = zip(real.args, imaginary.args, strict=True)
+        return table.load(real.value, [(part - 1).apply("mul", b - a) + a for a, b in pairs])
+
+    bounds = (*from_one([table.integer(2)]), *numbers.bounds)
+    return View(Type("REAL", numbers.type.kind), bounds, at, numbers.start, numbers.assignable)
+
+
+def allocated(code: Builder, name: str, type: Type, bounds: Bounds) -> View:
+    """A new array."""
+    if type.is_complex:
+        bounds = (*from_one([code.table.integer(2)]), *bounds)
+        return of_reals(allocated(code, name, Type("REAL", type.kind), bounds))
+    return of_variable(code.table, code.array(name, type, bounds))
+
+
+def storage_of(element: Node) -> Node | None:
+    """The storage from an element on, if the node is one."""
+    first = element.args[0] if element.op == "pair" else element
+    return first.table.whole(first.value, first.args) if first.op == "load" else None
+
+
 def of_node(node: Node) -> View:
     return View(node.type, (), lambda _: node)
 
@@ -87,6 +127,10 @@ def of_node(node: Node) -> View:
 def of_constants(
     table: Table, name: str, type: Type, bounds: Bounds, values: list[Node | None]
 ) -> View:
+    if type.is_complex:
+        bounds = (*from_one([table.integer(2)]), *bounds)
+        reals = [part for value in values for part in (value.args if value else (None, None))]
+        return of_reals(of_constants(table, name, Type("REAL", type.kind), bounds, reals))
     return of_variable(table, Variable(name, type, bounds, values=values))
 
 
@@ -132,6 +176,11 @@ def section(table: Table, view: View) -> Node:
     """An array whose elements are not contiguous, as an argument."""
     element = view.nth([table.load(place) for place in _PLACES[: len(view.bounds)]])
     return table.whole(element.value, element.args)
+
+
+def can_be_section(table: Table, view: View) -> bool:
+    """Whether its elements are those of one variable."""
+    return view.nth([table.load(place) for place in _PLACES[: len(view.bounds)]]).op == "load"
 
 
 def is_section(argument: Node) -> bool:
@@ -182,6 +231,14 @@ def each_place(code: Builder, extents: Sequence[Node | None]) -> Iterator[list[N
         yield [nest.enter_context(code.loop(1, e)) for e in reversed(extents) if e][::-1]
 
 
+def fixed(code: Builder, view: View) -> View:
+    """With the bounds that it has now, whatever is assigned later."""
+    bounds = mapped_bounds(
+        view.bounds, lambda end: end if end.is_constant else code.scalar("N", end)
+    )
+    return View(view.type, bounds, view.at, view.start, view.assignable)
+
+
 def stored(code: Builder, view: View) -> View:
     """A copy in an array of its own."""
     if view.shape is not None and prod(view.shape) <= 10_000:
@@ -190,7 +247,7 @@ def stored(code: Builder, view: View) -> View:
             values = [*view.elements(code.table)] if first and first.is_constant else []
         if values and not effects and all(value.is_constant for value in values):
             return of_constants(code.table, "C", view.type, view.bounds, [*values])
-    copy = of_variable(code.table, code.array("W", view.type, view.bounds))
+    copy = allocated(code, "W", view.type, view.bounds)
     with each_place(code, view.extents) as places:
         code.set(copy.nth(places), view.nth(places))
     return copy

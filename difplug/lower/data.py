@@ -6,19 +6,23 @@ from math import prod
 
 from difplug import limits
 from difplug.errors import refusal
+from difplug.frontend import parts
 from difplug.frontend.symbols import DataSet, Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir import views
 from difplug.ir.nodes import Node, Variable
-from difplug.lower.expressions.arrays import implied_values, selected
+from difplug.ir.types import Type, are_alike
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.storage import equivalents, place_of
+from difplug.lower.objects.arrays import implied_values, selected
 
 
 def initialized(scope: Scope, symbol: Symbol) -> list[Symbol]:
     """The symbols whose initial values fall in the same storage as this one."""
     data = scope.project.declarations(symbol.unit).data
+    if symbol.parent and symbol.name.endswith(parts.REALS):
+        symbol = symbol.parent
     sharing = equivalents(scope.owner(symbol.unit), symbol)
     return [other for other in sharing if other.initial or other.name in data]
 
@@ -40,7 +44,8 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
         place = cell and place_of(scope, source)
         if cell and place and not place.overlaps(cell):
             continue
-        if scope.type_of(source) != variable.type:
+        type = scope.type_of(source)
+        if (Type("REAL", type.kind) if type.is_complex else type) != variable.type:
             raise refusal(
                 source.position,
                 f"{symbol.name} takes its value from {source.name}, which has another type",
@@ -48,8 +53,10 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
             )
         skipped = (place.start - cell.start) // variable.type.size if cell and place else 0
         for offset, value in _given(scope, source):
-            if 0 <= offset + skipped < size:
-                values[offset + skipped] = value.to(variable.type)
+            reals = value.to(type).args if type.is_complex else [value.to(type)]
+            for place_in_cell, real in enumerate(reals, offset * len(reals) + skipped):
+                if 0 <= place_in_cell < size:
+                    values[place_in_cell] = real
     return values
 
 
@@ -65,7 +72,7 @@ def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:
         ):
             if name == symbol.name:
                 node = scope.constants(scope.parse(value))[0]
-                if node.type.is_numeric != scope.type_of(symbol).is_numeric:
+                if not are_alike(node.type, scope.type_of(symbol)):
                     raise value.error(f"this value does not have the type of {name}", "correct it")
                 yield offset, node
 

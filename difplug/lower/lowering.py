@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from difplug.errors import DifplugError
+from difplug.frontend import parts
 from difplug.frontend.cards import Card, DefinitionCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax, parse
@@ -16,6 +17,7 @@ from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.scope import Context, Formula, Scope
 from difplug.lower.names.storage import Storage
 from difplug.lower.names.writers import Writers
+from difplug.lower.objects import allocation, initializers
 from difplug.lower.statements.body import Body
 from difplug.lower.statements.directives import with_directives
 from difplug.lower.statements.library_calls import with_known_calls
@@ -30,12 +32,23 @@ class Lowering(Context):
     def value(self, scope: Scope, syntax: Syntax) -> Value:
         return values.value_of(scope, syntax)
 
+    def initial_view(self, scope: Scope, symbol: Symbol) -> View:
+        is_state = "%?" in symbol.name and not symbol.name.endswith(parts.REALS)
+        return initializers.initial_view(scope, symbol, symbol if is_state else None)
+
+    def start(self, scope: Scope, symbol: Symbol) -> None:
+        allocation.start(scope, symbol)
+
+    def declare_parts(self, scope: Scope, symbol: Symbol) -> None:
+        list(allocation.variables(scope, symbol))
+
     def shared_view(self, scope: Scope, symbol: Symbol) -> View:
         return self._storage.view(scope, symbol)
 
     def body(
         self, scope: Scope, items: Sequence[Statement | Card], entry: Unit | None = None
     ) -> list[Step]:
+        self.followed.update(item for item in items if isinstance(item, Statement))
         try:
             steps = with_known_calls(Body(scope, items).steps(entry), self.project)
             return with_directives(steps, scope)
@@ -69,7 +82,11 @@ class Lowering(Context):
                 head = parse(left)
             except DifplugError:
                 break
-            if head.kind != "apply" or any(part.kind != "name" for part in head.parts):
+            if (
+                head.kind != "apply"
+                or "%" in head.text
+                or any(part.kind != "name" for part in head.parts)
+            ):
                 break
             found[name] = (unit, head, right)
         return found

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from difplug.errors import DifplugError
-from difplug.frontend import effects
+from difplug.frontend import effects, parts
 from difplug.frontend.cards import Card, RequestCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
@@ -20,6 +20,7 @@ from difplug.lower.lowering import Lowering
 from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
+from difplug.lower.objects.work_space import with_new_work_space
 from difplug.passes.inlining import Inliner
 from difplug.passes.jumps import tidy
 from difplug.problem.routine import Routine
@@ -39,7 +40,7 @@ class Skeleton(Lowering):
     def symbol(self, name: str) -> Symbol | None:
         symbol = self.scope.symbol(name)
         if symbol:
-            self.spellings.setdefault(symbol, name)
+            self.spellings.setdefault(symbol.root, name.partition("%")[0])
         return symbol
 
     def gives(self, name: str) -> bool:
@@ -66,7 +67,8 @@ class Skeleton(Lowering):
         """The symbol as a variable, even if it is a constant."""
         if symbol not in self._variables:
             scope = self.scope_of(symbol.unit)
-            name = self.spellings.get(symbol, symbol.name)
+            root = symbol.root
+            name = self.spellings.get(root, root.name) + symbol.name.removeprefix(root.name)
             variable = Variable(name, scope.usable_type(symbol), home=Named(name))
             self._variables[symbol] = variable
             variable.bounds = tuple(
@@ -100,11 +102,16 @@ class _SkeletonScope(Scope):
         return super().view(syntax)
 
     def new_view(self, symbol: Symbol) -> View:
+        if self.type_of(symbol).base in ("TYPE", "COMPLEX") and not symbol.name.endswith(
+            parts.WHOLE
+        ):
+            whole = self.lowering.variable(self.project.part(symbol, parts.WHOLE))
+            return self.compound_view(symbol, whole.bounds)
         if "PARAMETER" in symbol.attributes:
             try:
                 return super().new_view(symbol)
             except DifplugError:
-                if symbol not in self.lowering.spellings:
+                if symbol.root not in self.lowering.spellings:
                     raise
         return views.of_variable(self.table, self.lowering.variable(symbol))
 
@@ -137,7 +144,7 @@ class Model(Lowering):
         for copy in list(self._inliner.copies)[known:]:
             if symbol := self._symbol_of(copy):
                 self.symbols[copy] = symbol
-        return steps
+        return with_new_work_space(self, steps)
 
     def keep_in_sight(self, steps: list[Step], originals: Mapping[Variable, Variable]) -> None:
         """Start again with every call inlined that takes one of these, if there is such a call.
@@ -160,6 +167,36 @@ class Model(Lowering):
     def routines_to(self, card: Card) -> list[Routine]:
         """Those that lead to a card, or else the first."""
         return [each for each in self.routines if card in each.marks] or self.routines[:1]
+
+    def is_passed(self, dummy: Symbol) -> bool | None:
+        """It is if the skeleton has a value for it. An optional one there is asked at run time."""
+        own = self.skeleton.symbol(dummy.name)
+        if own and "OPTIONAL" in own.attributes:
+            return None
+        return self.skeleton.gives(dummy.name) or dummy.name in self.named_on_cards
+
+    @cached_property
+    def named_on_cards(self) -> set[str]:
+        """What the routine's own cards, or the skeleton's, hold or ask for."""
+        cards = (
+            c for unit in (self.unit, self.skeleton.unit) for c in unit.body if isinstance(c, Card)
+        )
+        return {name for card in cards for name in _names_on(card)}
+
+    def can_reach(self, symbol: Symbol) -> bool:
+        root = symbol.root
+        if self.skeleton.symbol(root.name) is root or not self.scope.is_static(root):
+            return True
+        if root.unit.kind == "MODULE":
+            return self.project.is_public(root.unit, root.name)
+        return root.unit.kind == "PROGRAM" or root.common is not None
+
+    def starts_undefined(self, symbol: Symbol) -> bool:
+        """Whether it is local, and only the run shows which of its reads take place."""
+        is_local = not (symbol.is_dummy or self.scope.is_static(symbol))
+        is_left = symbol.unit is self.unit and self.skeleton.gives(symbol.name)
+        is_dynamic = symbol.is_allocated_storage or "TARGET" in symbol.attributes
+        return is_local and is_dynamic and not is_left
 
     def _lender(self, symbol: Symbol) -> Symbol | None:
         is_bare = symbol.unit is self.unit and not self.unit.header
@@ -207,3 +244,8 @@ class Model(Lowering):
     @cached_property
     def _subscripted(self) -> set[str]:
         return {name for s in self.unit.statements for name in effects.applied_names(s.span)}
+
+
+def _names_on(card: Card) -> list[str]:
+    """The keyword runs into the first name, which is a target and no matter here."""
+    return card.statement.span.names()

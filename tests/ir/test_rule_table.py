@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from support.engines import ENGINES, Formulas
 
-from difplug.ir.rules import INTRINSICS, ROWS
+from difplug.ir.rules import INTRINSICS, ROWS, TEXT_ROWS
 from difplug.lower.names import intrinsic_names
 
 POINT = (0.03125, -0.015625)
@@ -22,8 +22,8 @@ SPELLINGS = {
     "SPACING": "SPACING({0})/EPSILON({0})",
     "RRSPACING": "RRSPACING({0})*EPSILON({0})",
 }
-# A formula has no character variables; the tests of legacy routines cover this row.
-UNSPELT = {"substring"}
+# A formula has no character variables; the tests of applications cover these rows.
+UNSPELT = {*TEXT_ROWS}
 
 
 def operand(letter, place, sample, kind):
@@ -149,4 +149,4 @@ def test_the_manual_lists_the_table():
     singular = manual.partition("## Singular points")[2]
     assert all(row.op in singular for row in INTRINSICS.values() if row.singular)
     words = set(re.findall(r"\w+", manual))
-    assert not intrinsic_names._NAMES - intrinsic_names.UNSUPPORTED - words
+    assert not intrinsic_names.NAMES - words

@@ -113,43 +113,29 @@ MODULES = {
     "structure-replaced-above": Program(
         fixed(
             KIT,
-            "SUBROUTINE M(X,F); USE KIT; REAL(WP) X(3),F; SHARED=LAW(4,5) !EITHER",
+            "SUBROUTINE M(X,F); USE KIT; REAL(WP) X(3),F; SHARED=LAW(4,5)",
             "CFN,F; F=SHARED%A*X(1); C; END",
         ),
         GRADIENT,
         [4, 0, 0],
-        may_refuse=True,
     ),
     "changed-through-a-pointer-above": Program(
-        routine(
-            "REAL*8,TARGET :: T; REAL*8,POINTER :: Q; T=1; Q=>T; Q=4 !EITHER; CFN,F; F=T*X(1); C"
-        ),
+        routine("REAL*8,TARGET :: T; REAL*8,POINTER :: Q; T=1; Q=>T; Q=4; CFN,F; F=T*X(1); C"),
         GRADIENT,
         [4, 0, 0],
-        may_refuse=True,
     ),
     "allocatable-module-work-array": Program(
         using_kit("TABLE(:)=X; F=SUM(TABLE**2)"),
         main_program(f"ALLOCATE(T(0:2)); {ASK}", "USE KIT,ONLY: T=>TABLE"),
         [4, 6, 10],
     ),
-    "private-variable-changed-deep-inside": Program(
-        fixed("""MODULE DEEP; REAL*8,PRIVATE :: C=1; CONTAINS
-            SUBROUTINE M(X,F); REAL*8 X(3),F; CFN,F; F=C*X(1) !HERE; C; END SUBROUTINE
-            SUBROUTINE FILL; CALL SET; CONTAINS; SUBROUTINE SET; C=4; END SUBROUTINE
-            END SUBROUTINE; END MODULE"""),
-        main_program(f"CALL FILL; {ASK}", "USE DEEP"),
-        [4, 0, 0],
-        may_refuse=True,
-    ),
     "procedure-of-a-structure-above": Program(
         fixed("""MODULE BOUND; TYPE S; CONTAINS; PROCEDURE,NOPASS :: GET; END TYPE; CONTAINS
             SUBROUTINE GET(T); REAL*8 T; T=4; END SUBROUTINE
-            SUBROUTINE M(X,F); REAL*8 X(3),F,T; TYPE(S) C; T=1; CALL C%GET(T) !HERE
+            SUBROUTINE M(X,F); REAL*8 X(3),F,T; TYPE(S) C; T=1; CALL C%GET(T)
             CFN,F; F=T*X(1); C; END SUBROUTINE; END MODULE"""),
         GRADIENT,
         [4, 0, 0],
-        may_refuse=True,
     ),
     "pure-skeleton-with-a-table": Program(
         routine("DIMENSION C(2,2); DATA C/1,2,3,4/; CFN,F; K=X(1); F=C(K,1)*X(2); CFNEND"),
@@ -161,16 +147,14 @@ MODULES = {
         [0, 2, 0],
     ),
     "name-declared-again-in-a-block": Program(
-        routine("T=2; BLOCK; INTEGER T !EITHER; T=3; END BLOCK; CFN,F; F=T/4*X(1); C"),
+        routine("T=2; BLOCK; INTEGER T; T=3; END BLOCK; CFN,F; F=T/4*X(1); C"),
         GRADIENT,
         [0.5, 0, 0],
-        may_refuse=True,
     ),
     "forall-reads-what-it-stores": Program(
-        routine("CFN,F; G=X; FORALL (I=2:3) G(I)=G(I-1) !EITHER; F=G(3); CFNEND"),
+        routine("CFN,F; G=X; FORALL (I=2:3) G(I)=G(I-1); F=G(3); CFNEND"),
         GRADIENT,
         [0, 1, 0],
-        may_refuse=True,
     ),
 }
 

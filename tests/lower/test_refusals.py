@@ -26,7 +26,7 @@ BAD = {
     "card-without-a-bound": card("CDIF  D(J)=F,J=1, !HERE"),
     "card-with-a-real-bound": card("CDIF  D(J)=F,J=1,2.5 !HERE"),
     "card-with-an-index-twice": card("CDIF  D(J)=F,J=1,3,J=1,2 !HERE"),
-    "card-of-third-order": card("CDIF  H(J,K,L)=F,J=1,3,K=1,3,L=1,3 !HERE"),
+    "card-of-fourth-order": card("CDIF  H(J,K,L)=F*X(M),J=1,3,K=1,3,L=1,3,M=1,3 !HERE"),
     "card-inside-where": card("WHERE (D.GT.0); CDIF  P=F !HERE; END WHERE"),
     "card-before-the-first-case": card("SELECT CASE (1); CDIF  P=F !HERE; CASE (1); END SELECT"),
     "statement-functions-that-double": model(
@@ -80,11 +80,13 @@ BAD = {
     ),
     "jump-out": model("CFN,F; F=X(1); IF (F.GT.0) GO TO 5 !HERE; CFNEND; F=1; 5 F=2*F"),
     "jump-in": model("F=1; IF (X(1).GT.0) GO TO 5 !EITHER; CFN,F; F=X(2); 5 F=F*F !EITHER; CFNEND"),
-    "recursion": model(
-        "CFN,F; F=POWER(X(1),3) !EITHER; CFNEND",
-        f"""RECURSIVE FUNCTION POWER(T,K) RESULT(R) !EITHER
-            {DOUBLE}; R=1; IF (K.GT.0) R=T*POWER(T,K-1) !EITHER; END""",
-    ),
+    "private-variable-changed-deep-inside": {
+        "model.f": fixed("""MODULE DEEP; REAL*8,PRIVATE :: C=1; CONTAINS
+            SUBROUTINE M(X,F); REAL*8 X(3),F; CFN,F; F=C*X(1) !HERE; C; END SUBROUTINE
+            SUBROUTINE FILL; CALL SET; CONTAINS; SUBROUTINE SET; C=4; END SUBROUTINE
+            END SUBROUTINE; END MODULE"""),
+        "skeleton.f": main_program("CALL FILL; CDIF  D(J)=F,J=1,3", "USE DEEP"),
+    },
     "read-into-an-active-value": model("CFN,F; T=X(1); READ *,T !HERE; F=T*X(2); CFNEND"),
     "state-from-an-earlier-call": model(
         "SAVE OLD; DATA OLD/0/; CFN,F; F=OLD*X(1) !EITHER; OLD=X(2) !EITHER; CFNEND"
@@ -102,35 +104,40 @@ def test_refused(case, tmp_path):
 
 
 def hard(body, gradient, *others):
-    return Program(routine(body) + fixed(*others), GRADIENT, gradient, may_refuse=True)
+    return Program(routine(body) + fixed(*others), GRADIENT, gradient)
 
 
 HARD = {
+    "recursion": hard(
+        "CFN,F; F=POWER(X(1),3); CFNEND",
+        [12, 0, 0],
+        f"RECURSIVE FUNCTION POWER(T,K) RESULT(R); {DOUBLE}; R=1; IF (K>0) R=T*POWER(T,K-1); END",
+    ),
     "equivalent-scalars": hard(
-        "EQUIVALENCE (T,U) !EITHER; CFN,F; U=1 !EITHER; T=X(1)**2 !EITHER; F=U !EITHER; CFNEND",
+        "EQUIVALENCE (T,U); CFN,F; U=1; T=X(1)**2; F=U; CFNEND",
         [4, 0, 0],
     ),
     "equivalent-to-data": hard(
-        "DIMENSION C(2); EQUIVALENCE (C(2),U) !EITHER; DATA C/4,6/; CFN,F; F=U*X(1) !EITHER; C",
+        "DIMENSION C(2); EQUIVALENCE (C(2),U); DATA C/4,6/; CFN,F; F=U*X(1); C",
         [6, 0, 0],
     ),
     "aliased-arguments": hard(
-        "CFN,F; T=X(1); CALL TWICE(T,T) !EITHER; F=T; CFNEND",
+        "CFN,F; T=X(1); CALL TWICE(T,T); F=T; CFNEND",
         [32, 0, 0],
-        f"SUBROUTINE TWICE(A,B); {DOUBLE}; B=A*A !EITHER; B=A*B; END",
+        f"SUBROUTINE TWICE(A,B); {DOUBLE}; B=A*A; B=A*B; END",
     ),
     "complex-intermediate": hard(
-        "COMPLEX*16 Z !EITHER; CFN,F; Z=DCMPLX(X(1),X(2)) !EITHER; F=DIMAG(Z*Z) !EITHER; CFNEND",
+        "COMPLEX*16 Z; CFN,F; Z=DCMPLX(X(1),X(2)); F=DIMAG(Z*Z); CFNEND",
         [6, 4, 0],
     ),
-    "where": hard("CFN,F; G=X; WHERE (G.GT.2.5) G=G*G !EITHER; F=SUM(G); CFNEND", [1, 6, 10]),
+    "where": hard("CFN,F; G=X; WHERE (G.GT.2.5) G=G*G; F=SUM(G); CFNEND", [1, 6, 10]),
     "pointer": hard(
-        """REAL*8,TARGET :: T !EITHER; REAL*8,POINTER :: Q !EITHER
-           CFN,F; Q=>T !EITHER; T=X(1); F=Q*Q !EITHER; CFNEND""",
+        """REAL*8,TARGET :: T; REAL*8,POINTER :: Q
+           CFN,F; Q=>T; T=X(1); F=Q*Q; CFNEND""",
         [4, 0, 0],
     ),
     "changed-by-a-call-above": hard(
-        "CALL SQUARE(X(2),T) !EITHER; CFN,F; F=T*X(1) !EITHER; C",
+        "CALL SQUARE(X(2),T); CFN,F; F=T*X(1); C",
         [9, 12, 0],
         f"SUBROUTINE SQUARE(A,B); {DOUBLE}; B=A*A; END",
     ),
@@ -138,7 +145,7 @@ HARD = {
 
 
 @table(HARD)
-def test_right_or_refused(case, tmp_path):
+def test_hard_cases(case, tmp_path):
     case.check(tmp_path)
 
 

@@ -1,9 +1,11 @@
 """Entries of the table as FORTRAN expressions, with the grouping that they have and no other."""
 
+import re
 from collections.abc import Callable
 from decimal import Context, Decimal
 from fractions import Fraction
 
+from difplug.frontend import parts
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.rules import ROWS, Row
 from difplug.ir.types import DOUBLE, INTEGER, LOGICAL, REAL, USUAL_KINDS, Type, rounded
@@ -15,6 +17,7 @@ LEVELS = {
     **{
         "add": SUM,
         "sub": SUM,
+        "concat": SUM,
         "neg": SUM,
         "mul": PRODUCT,
         "chain": PRODUCT,
@@ -22,6 +25,8 @@ LEVELS = {
         "pow": POWER,
     },
 }
+_LONGEST_PIECE = 24
+_INQUIRIES = {parts.LOWER: "LBOUND", parts.UPPER: "UBOUND"}
 _TYPE_NAMES = {REAL: "REAL", DOUBLE: "DOUBLE PRECISION", INTEGER: "INTEGER", LOGICAL: "LOGICAL"}
 
 
@@ -41,9 +46,9 @@ def literal(node: Node) -> str:
     if type.base == "LOGICAL":
         return ".TRUE." if value else ".FALSE."
     if type.base == "CHARACTER":
-        return "'" + "".join(c * 2 if c == "'" else c for c in value or " ") + "'"
+        return _quoted(value if len(value) <= _LONGEST_PIECE else value.rstrip(" ") or " ")
     if type.is_integer:
-        return str(value) if type.kind == 4 else f"{value}_{type.kind}"
+        return str(value) if type.kind == node.table.kinds.integer else f"{value}_{type.kind}"
     digits, spelt_as = node.table.spellings.get(node if value >= 0 else -node, ("", None))
     if spelt_as != type or len(digits) > 45:
         digits = _shortest(abs(value), type)
@@ -59,10 +64,15 @@ def literal(node: Node) -> str:
     return ("-" if value < 0 else "") + mantissa + suffix
 
 
+def _quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
 def _needs_no_kind(node: Node) -> bool:
     """Under flags such as -fdefault-real-8, every real kind is written out."""
     usual = node.table.kinds == USUAL_KINDS
-    return node.type == INTEGER or (usual and node.type in (REAL, DOUBLE))
+    is_default = node.type == ("INTEGER", node.table.kinds.integer)
+    return is_default or (usual and node.type in (REAL, DOUBLE))
 
 
 def _shortest(value: float | Fraction, type: Type) -> str:
@@ -102,7 +112,36 @@ class Printer:
     def place(self, node: Node) -> str:
         """A variable or element, even if its value is held."""
         name = self.variable(node.value)
+        if "%" in name:
+            return self._part(name, node)
         return f"{name}({','.join(map(self.text, node.args))})" if node.args else name
+
+    def _part(self, path: str, node: Node) -> str:
+        """A part of one of the user's variables."""
+        text, last = parts.spelt(path, [*map(self.text, node.args)]), path.rpartition("%")[2]
+        if not last.startswith("?") or last == parts.WHOLE:
+            return text
+        if last == parts.REALS:
+            real, imaginary = (f"{self.function(name)}({text})" for name in ("REAL", "AIMAG"))
+            if node.args[0].is_constant:
+                return real if node.args[0].value == 1 else imaginary
+            return f"{self.function('MERGE')}({real},{imaginary},{self.text(node.args[0])}.EQ.1)"
+        inquiry = last.rstrip("0123456789")
+        if inquiry in _INQUIRIES:
+            return f"{self.function(_INQUIRIES[inquiry])}({text},{last.removeprefix(inquiry)})"
+        return f"{self.function(last[1:])}({text})"
+
+    def _string(self, value: str) -> str:
+        """In pieces that fit on a line, and that hold only plain characters."""
+        pieces = []
+        for found in re.finditer(rf"( {{8,}})|([ -\[\]-~]{{1,{_LONGEST_PIECE}}})|.", value, re.S):
+            if found[1]:
+                pieces.append(f"{self.function('REPEAT')}(' ',{len(found[0])})")
+            else:
+                pieces.append(
+                    _quoted(found[0]) if found[2] else f"{self.function('CHAR')}({ord(found[0])})"
+                )
+        return f"({'//'.join(pieces)})" if len(pieces) > 1 else "".join(pieces) or "''"
 
     def spelt(self, node: Node) -> tuple[str, int]:
         op, args = node.op, node.args
@@ -124,6 +163,8 @@ class Printer:
         return left + symbol + self.text(args[1], level + 1), level
 
     def _constant(self, node: Node) -> tuple[str, int]:
+        if node.type.is_text:
+            return self._string(node.value), ATOM
         negative = node.type.is_numeric and node.value < 0
         if node.type == DOUBLE and _needs_no_kind(node):
             digits, spelt_as = node.table.spellings.get(-node if negative else node, ("", None))
@@ -139,11 +180,19 @@ class Printer:
         if op == "call":
             return f"{self.function(node.value)}({','.join(args)})"
         if op in ("extent", "lower"):
-            op, args = "SIZE" if op == "extent" else "LBOUND", [self.variable(node.value), *args]
+            rank = len(node.value.bounds)
+            array, dimension = parts.holder(self.variable(node.value), rank, node.args[0].value)
+            op, args = "SIZE" if op == "extent" else "LBOUND", [array, str(dimension)]
+        elif op == "convert" and type.is_text:
+            return args[0]
         elif op == "select":
             op, args = "MERGE", [*args[1:], args[0]]
         elif op == "convert":
             plain = _needs_no_kind(node)
             op = "DBLE" if plain and type == DOUBLE else "REAL" if type.is_real else "INT"
             args += [] if plain else [str(type.kind)]
-        return f"{self.function(op)}({','.join(args)})"
+        text = f"{self.function(op)}({','.join(args)})"
+        is_default = op in ("SIZE", "LBOUND") or (op in ROWS and ROWS[op].result == INTEGER)
+        return (
+            f"{self.function('INT')}({text},4)" if is_default and not _needs_no_kind(node) else text
+        )

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 from difplug.backend.python import arithmetic
 from difplug.ir.nodes import Node, Variable
+from difplug.ir.rules import ROWS
+from difplug.ir.special import padded
 from difplug.ir.types import REAL, Type
 
 _INFIX = {
@@ -75,6 +77,8 @@ class Expressions:
                 return f"{name}({','.join(args)})"
             case "div" if type.is_real and node.args[1].is_constant and node.args[1].value:
                 return self.narrowed(f"{args[0]}/{args[1]}", type)
+        if op in _INFIX and node.args[0].type.is_text:
+            return f"{self.object(ROWS[op].value)}(*{self.object(padded)}({','.join(args)}))"
         if op not in _INFIX:
             return f"{self.object(arithmetic.operation(op, type))}({','.join(args)})"
         text = f"{args[0]} {_INFIX[op]} {args[1]}"
@@ -89,7 +93,7 @@ class Expressions:
     def converted(self, text: str, old: Type, new: Type) -> str:
         if old == new or not new.is_numeric:
             is_cut = new.base == "CHARACTER" and new.kind and old != new
-            return f"{text}[:{new.kind}].rstrip()" if is_cut else text
+            return f"{text}[:{new.kind}].ljust({new.kind})" if is_cut else text
         if new.is_integer:
             whole = f"{self.object(arithmetic.truncated)}({text})" if old.is_real else text
             return self.narrowed(whole, new)

@@ -1,84 +1,136 @@
 """Calls. One with source is invoked, one with a rule becomes a row, and any other is kept."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-from difplug import limits
+from difplug.errors import DifplugError
+from difplug.frontend.derived import DerivedType
 from difplug.frontend.project import Generic, Unseen
 from difplug.frontend.symbols import Symbol
-from difplug.frontend.syntax import Syntax
-from difplug.frontend.text import Span
+from difplug.frontend.syntax import Syntax, spellings
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Call, Halt, variables_in
-from difplug.ir.types import Type
+from difplug.ir.steps import Halt
+from difplug.ir.types import STRUCTURE, TEXT, Type
 from difplug.ir.views import Value, View
-from difplug.lower.expressions import arrays, intrinsics, user_rules
-from difplug.lower.names.intrinsic_names import is_intrinsic
-from difplug.lower.names.scope import Scope, unseen
-from difplug.lower.procedures import invoke
-
-
-def designated(scope: Scope, syntax: Syntax, keep: arrays.Keep = lambda node: node) -> View | None:
-    """The variable, element or section that the syntax names, if it names one."""
-    if syntax.kind == "name":
-        return scope.view(syntax)
-    if syntax.kind != "apply":
-        return None
-    if syntax.text in scope.overrides and scope.overrides[syntax.text].bounds:
-        return arrays.selected(scope, scope.view(syntax), syntax, keep)
-    symbol = scope.symbol(syntax.text)
-    if symbol and (symbol.dimensions or symbol.fault or scope.lowering.borrowed_bounds(symbol)):
-        return arrays.selected(scope, scope.view(syntax), syntax, keep)
-    return None
+from difplug.lower.expressions import kept, statement_functions, structures, user_rules
+from difplug.lower.expressions.arguments import (
+    Argument,
+    arguments_of,
+    as_actual,
+    by_dummy,
+    element,
+    specific,
+)
+from difplug.lower.intrinsics import functions, subroutines
+from difplug.lower.names.scope import Scope, placed_at, unseen
+from difplug.lower.objects import allocation, copying, references
+from difplug.lower.objects.references import Reference
+from difplug.lower.objects.variables import bound_call
+from difplug.lower.objects.variables import designated as designated
+from difplug.lower.procedures.invocation import invoke
+from difplug.lower.procedures.signatures import Actual
 
 
 def function_value(scope: Scope, call: Syntax) -> Value:
-    home, named = _procedure(scope, call)
-    name = named.text
+    if call.kind != "apply" or "%" in call.text:
+        return _result(call, _bound(scope, call))
+    home, call = _procedure(scope, call)
+    name = call.text
     if formula := scope.lowering.formulas(home.unit).get(name):
-        return _statement_function(scope, call, home.owner(formula[0]), *formula[1:])
-    symbol = home.symbol(name)
-    external = bool(symbol and "EXTERNAL" in symbol.attributes)
-    meaning = scope.project.lookup(home.unit, name)
-    in_doubt = isinstance(meaning, Unseen) and not meaning.certain
-    call = call.made("apply", name, *call.parts)
-    if (in_doubt or (symbol and not external)) and is_intrinsic(name):
-        return intrinsics.intrinsic_value(scope, call, lambda part: designated(scope, part))
+        return statement_functions.value(scope, call, home.owner(formula[0]), *formula[1:])
+    symbol, meaning = home.symbol(name), scope.project.lookup(home.unit, name)
+    if isinstance(meaning, Generic) and (found := _specific(scope, home, call)):
+        return _result(call, _called(scope, home, call, *found))
+    if not isinstance(meaning, Symbol | Unit) and (
+        derived := scope.project.type_named(home.unit, name)
+    ):
+        return structures.constructed(scope, call, derived)
+    is_open = isinstance(meaning, Generic) or (isinstance(meaning, Unseen) and not meaning.certain)
+    is_free = is_open or (symbol and "EXTERNAL" not in symbol.attributes)
+    if is_free and functions.exists(scope, name):
+        return functions.value(scope, call)
     unit = _source(scope, home, call)
     if name in scope.project.rules or scope.lowering.in_rule:
         return user_rules.value(scope, call, _result_type(home, symbol, unit, call), unit)
-    if unit and not _is_kept(scope, unit):
-        return _invoked_function(scope, home, call, unit, symbol)
-    result = scope.code.scalar(name, type=_result_type(home, symbol, unit, call))
-    _keep(scope, call, unit, result)
-    return result
+    arguments = arguments_of(scope, call.parts)
+    if not unit:
+        result = scope.code.scalar(name, type=_result_type(home, symbol, unit, call))
+        kept.keep(scope, call, unit, arguments, result)
+        return result
+    value = _result(call, _called(scope, home, call, unit, arguments))
+    is_declared = symbol and scope.project.type_of(symbol) and not _own_entry(symbol.unit, name)
+    expected = scope.type_of(symbol) if symbol and is_declared else value.type
+    if expected != value.type and not (expected.is_text and value.type.is_text):
+        raise call.error(
+            f"{unit.name} is {expected} here, but {value.type} at {unit.position}",
+            "declare it with the type it has",
+        )
+    return value
+
+
+def _result(call: Syntax, value: Value | None) -> Value:
+    if value is None:
+        raise call.error(f"{call.text or 'this'} is not a function", "use CALL")
+    return value
 
 
 def call_subroutine(scope: Scope, call: Syntax, way: Node | None) -> None:
-    home, named = _procedure(scope, call)
-    call = call.made("apply", named.text, *call.parts)
-    unit = _source(scope, home, call)
-    if unit and not _is_kept(scope, unit):
-        actuals = [argument(scope, part) for part in call.parts]
-        arrays_given = [a for a in actuals if isinstance(a, View) and a.bounds]
-        if "ELEMENTAL" not in unit.prefixes or not arrays_given:
-            invoke(scope, home, call, unit, _by_dummy(call, unit, actuals), way)
-            return
-        with views.each_place(scope.code, arrays_given[0].extents) as places:
-            elements = [_element(actual, places) for actual in actuals]
-            invoke(scope, home, call, unit, _by_dummy(call, unit, elements))
-    elif call.text in ("EXIT", "ABORT") and not unit:
+    if call.kind not in ("name", "apply") or "%" in call.text:
+        _bound(scope, call)
+        return
+    home, call = _procedure(scope, call)
+    meaning = scope.project.lookup(home.unit, call.text)
+    is_external = isinstance(meaning, Symbol) and "EXTERNAL" in meaning.attributes
+    if isinstance(meaning, Generic) and (found := _specific(scope, home, call)):
+        _called(scope, home, call, *found, way)
+    elif _is_intrinsic(scope, call, meaning) and not is_external:
+        subroutines.lower(scope, call)
+    elif unit := _source(scope, home, call):
+        _called(scope, home, call, unit, arguments_of(scope, call.parts), way)
+    elif call.text in ("EXIT", "ABORT"):
         scope.code.add(Halt(f"the model calls {call.text} in {scope.unit.title}"))
-    elif call.text != "FLUSH":
-        _keep(scope, call, unit, None)
+    else:
+        kept.keep(scope, call, None, arguments_of(scope, call.parts), None)
 
 
-def _element(actual: View | Syntax, places: Sequence[Node]) -> View | Syntax:
-    if isinstance(actual, Syntax) or not actual.bounds:
-        return actual
-    element = actual.nth(places)
-    return View(actual.type, (), lambda _: element, None, actual.assignable)
+def _is_intrinsic(scope: Scope, call: Syntax, meaning: object) -> bool:
+    is_users = isinstance(meaning, Unit) or call.text in scope.project.externals
+    return not is_users and subroutines.exists(scope, call.text)
+
+
+def defined_operation(
+    scope: Scope, at: Syntax, generic: str, operands: Sequence[Value]
+) -> tuple[Value | None] | None:
+    """Call the user's operator or assignment, if one takes these operands. It gives its result."""
+    actuals = [each if isinstance(each, View) else views.of_node(each) for each in operands]
+    arguments = [*map(Argument, actuals)]
+
+    def stored() -> list[Argument]:
+        first = arguments[:1] if generic.startswith("ASSIGNMENT") else []
+        return [*first, *(Argument(as_actual(scope, each)) for each in operands[len(first) :])]
+
+    for place, actual in enumerate(actuals):
+        derived = actual.derived if isinstance(actual, Reference) else None
+        for name in (
+            n
+            for each in spellings(generic)
+            for n in (derived.generics.get(each, ()) if derived else ())
+        ):
+            assert derived and isinstance(actual, Reference)
+            unit = _binding(scope, at, derived, name)
+            if _passed_place(unit, derived.bindings[name].passed) == place and specific(
+                scope, [(unit, arguments)]
+            ):
+                others = stored()
+                return (
+                    _dispatched(scope, at, actual, name, [*others[:place], *others[place + 1 :]]),
+                )
+    found = specific(
+        scope, ((unit, arguments) for unit in scope.project.specifics(scope.unit, generic))
+    )
+    return found and (_called(scope, scope, at, _implementation(scope, at, found[0]), stored()),)
 
 
 def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
@@ -90,201 +142,215 @@ def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
             f"{name} is an argument of {symbol.unit.name}, so difplug cannot tell what is called",
             f"call the routine by its own name, or declare the dimensions of {name}",
         )
-    return home, call.made(call.kind, name, *call.parts)
+    if isinstance(symbol, Symbol) and symbol.attributes >= {"POINTER", "EXTERNAL"}:
+        raise _through_pointer(call, name)
+    return home, call.made("apply", name, *call.parts)
+
+
+def _through_pointer(call: Syntax, name: str) -> DifplugError:
+    return call.error(
+        f"{name} is a procedure pointer, so difplug cannot tell what is called",
+        "call the routine by its own name, or pass it as an argument",
+    )
 
 
 def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
     project = scope.project
     meaning = project.lookup(home.unit, call.text)
     if isinstance(meaning, Generic):
-        meaning = _specific(scope, call, meaning)
+        raise call.error(
+            f"difplug cannot tell which {call.text} is meant", "call the specific routine"
+        )
     if isinstance(meaning, Unit) and meaning in project.implemented:
         return meaning
     if isinstance(meaning, Symbol) and (own := _own_entry(meaning.unit, call.text)):
         return own
-    found = project.externals.get(meaning.name if isinstance(meaning, Unit) else call.text, [])
     if isinstance(meaning, Unseen):
         raise unseen(call, meaning)
+    return _external(scope, call, meaning.name if isinstance(meaning, Unit) else call.text)
+
+
+def _external(scope: Scope, call: Syntax, name: str) -> Unit | None:
+    found = scope.project.externals.get(name, [])
     if len(found) > 1:
         raise call.error(
-            f"{call.text} is defined at {found[0].position} and at {found[1].position}",
+            f"{name} is defined at {found[0].position} and at {found[1].position}",
             "give only the file that is linked",
         )
     return found[0] if found else None
+
+
+def _implementation(scope: Scope, call: Syntax, unit: Unit) -> Unit:
+    """An interface body stands for an external routine. Without its source, it stays."""
+    return unit if unit in scope.project.implemented else _external(scope, call, unit.name) or unit
 
 
 def _own_entry(unit: Unit, name: str) -> Unit | None:
     return next((each for each in (unit, *unit.entries) if each.name == name), None)
 
 
-def _specific(scope: Scope, call: Syntax, generic: Generic) -> Unit:
-    with scope.code.into([]):
-        actuals = [argument(scope, part) for part in call.parts]
-    for name in generic.specifics:
-        unit = generic.unit.contained.get(name) or scope.project.lookup(generic.unit, name)
-        if isinstance(unit, Unit) and len(actuals) <= len(unit.arguments):
-            symbols = scope.project.declarations(unit).symbols
-            bound = _by_dummy(call, unit, actuals)
-            if all(_fits(scope, symbols[dummy], bound.get(dummy)) for dummy in unit.arguments):
-                return unit
-    raise call.error(f"difplug cannot tell which {call.text} is meant", "call the specific routine")
+def _specific(scope: Scope, home: Scope, call: Syntax) -> tuple[Unit, Sequence[Argument]] | None:
+    with scope.code.into([]) as steps:
+        arguments = arguments_of(scope, call.parts)
+    found = specific(scope, ((u, arguments) for u in scope.project.specifics(home.unit, call.text)))
+    scope.code.steps += steps if found else []
+    return found and (_implementation(scope, call, found[0]), arguments)
 
 
-def _fits(scope: Scope, dummy: Symbol, actual: View | Syntax | None) -> bool:
-    if actual is None:
-        return "OPTIONAL" in dummy.attributes
-    if isinstance(actual, Syntax):
-        symbol = scope.symbol(actual.text)
-        return _structure_type(dummy) == (_structure_type(symbol) if symbol else "")
-    ranks_agree = len(dummy.dimensions) == len(actual.bounds) or "ELEMENTAL" in dummy.unit.prefixes
-    return ranks_agree and scope.type_of(dummy) == actual.type
+def _bound(scope: Scope, call: Syntax) -> Value | None:
+    found = bound_call(scope, call)
+    if not (found and found[0].derived):
+        raise call.error(
+            "difplug cannot follow this kind of expression", "use plain variables and arrays"
+        )
+    this, (name, groups) = found
+    derived, arguments = found[0].derived, arguments_of(scope, groups[0] if groups else ())
+    if name in derived.components:
+        raise _through_pointer(call, name)
+    for candidate in derived.generics.get(name, [name]):
+        unit = _binding(scope, call, derived, candidate)
+        given = _with_object(unit, derived.bindings[candidate].passed, this, arguments)
+        if name not in derived.generics or specific(scope, [(unit, given)]):
+            return _dispatched(scope, call, this, candidate, arguments)
+    raise call.error(f"difplug cannot tell which {name} is meant", "call the specific binding")
 
 
-def _structure_type(symbol: Symbol) -> str:
-    return symbol.type.text.partition("(")[2] if symbol.type and symbol.is_structure else ""
+def _binding(scope: Scope, call: Syntax, derived: DerivedType, name: str) -> Unit:
+    """For a deferred binding, its interface."""
+    binding = derived.bindings[name]
+    unit = scope.project.lookup(binding.unit, binding.procedure)
+    unit = binding.unit.contained.get(binding.procedure, unit)
+    if not isinstance(unit, Unit):
+        raise call.error(
+            f"the source of {binding.procedure} was not given", "add its file to the sources"
+        )
+    return _implementation(scope, call, unit)
 
 
-def _is_kept(scope: Scope, unit: Unit) -> bool:
-    return unit in scope.lowering.lessons.kept
+def _passed_place(unit: Unit, passed: str | None) -> int | None:
+    return None if passed is None else unit.arguments.index(passed) if passed else 0
+
+
+def _with_object(
+    unit: Unit, passed: str | None, this: Reference, arguments: Sequence[Argument]
+) -> list[Argument]:
+    place = _passed_place(unit, passed)
+    if place is None:
+        return list(arguments)
+    return [*arguments[:place], Argument(this, unit.arguments[place]), *arguments[place:]]
+
+
+def _dispatched(
+    scope: Scope, call: Syntax, this: Reference, name: str, arguments: Sequence[Argument]
+) -> Value | None:
+    """Where extensions override the binding, a call for each under a test of the type."""
+    assert this.derived
+    code, types = (
+        scope.code,
+        [this.derived] if this.is_exact else scope.project.family(this.derived),
+    )
+    users: dict[Unit, list[DerivedType]] = {}
+    for each in types:
+        users.setdefault(_binding(scope, call, each, name), []).append(each)
+    if not users:
+        raise call.error(
+            f"no extension of {this.derived.name} was given", "add its file to the sources"
+        )
+
+    def called(unit: Unit) -> Value | None:
+        (first, *others), passed = users[unit], users[unit][0].bindings[name].passed
+        narrowed = this if others else replace(this, derived=first, is_exact=True)
+        return _called(scope, scope, call, unit, _with_object(unit, passed, narrowed, arguments))
+
+    if len(users) == 1:
+        return called(*users)
+    first = next(iter(users))
+    declared = scope.project.declarations(first).symbols.get(first.result)
+    result = references.temporary(scope, declared, len(declared.dimensions)) if declared else None
+    for unit, types in users.items():
+        with code.when(allocation.has_type(this, types)):
+            if (value := called(unit)) and result:
+                copying.assign(scope, result, value)
+    return result and copying.value_of(replace(result, holders=()))
+
+
+def _called(
+    scope: Scope,
+    home: Scope,
+    call: Syntax,
+    unit: Unit,
+    arguments: Sequence[Argument],
+    way: Node | None = None,
+) -> Value | None:
+    """A call of a routine whose interface is known, and its result."""
+    actuals = by_dummy(unit, arguments)
+    if actuals is None:
+        raise call.error(f"{unit.name} takes {len(unit.arguments)} argument(s)", "correct the call")
+    has_source = unit in scope.project.implemented
+
+    def once(given: dict[str, Actual]) -> Value | None:
+        if has_source and unit not in scope.lowering.lessons.kept:
+            with placed_at(call):
+                view = invoke(scope, home, call, unit, given, way)
+            return view and copying.value_of(view)
+        result = (
+            scope.code.scalar(unit.name, type=_result_type(home, None, unit, call))
+            if unit.result
+            else None
+        )
+        listed = arguments if given is actuals else [Argument(a, d) for d, a in given.items()]
+        kept.keep(scope, call.made("name", unit.name), unit if has_source else None, listed, result)
+        return result
+
+    arrays = [actual for actual in actuals.values() if isinstance(actual, View) and actual.bounds]
+    if not (arrays and "ELEMENTAL" in unit.prefixes):
+        return once(actuals)
+    return _elementwise(
+        scope,
+        unit,
+        arrays[0],
+        lambda places: once({d: element(a, places) for d, a in actuals.items()}),
+    )
+
+
+def _elementwise(
+    scope: Scope, unit: Unit, shaped: View, once: Callable[[Sequence[Node]], Value | None]
+) -> View | None:
+    declared = scope.project.declarations(unit).symbols.get(unit.result)
+    bounds = views.from_one([extent for extent in shaped.extents if extent])
+    if declared and (type := scope.type_of(declared)) != STRUCTURE:
+
+        def at(places: Sequence[Node]) -> Node:
+            value = once(places)
+            assert isinstance(value, Node)
+            return value
+
+        return View(type, bounds, at)
+    result = references.temporary(scope, declared, len(bounds)) if declared else None
+    result = result and allocation.allocate(result, [(low, high) for low, high in bounds if high])
+    with views.each_place(scope.code, shaped.extents) as places:
+        if (value := once(places)) and result:
+            copying.assign(scope, references.element(result, places), value)
+    return result
 
 
 def _result_type(scope: Scope, symbol: Symbol | None, unit: Unit | None, call: Syntax) -> Type:
+    """Of a function that is not followed."""
     declared = unit or scope.project.lookup(scope.unit, call.text)
     undeclared = not symbol or (scope.lowering.in_rule and not symbol.type)
     if undeclared and isinstance(declared, Unit) and declared.result:
         symbol = scope.project.declarations(declared).symbols[declared.result]
     elif undeclared and scope.lowering.in_rule:
         return scope.lowering.in_rule
+    cause = scope.lowering.lessons.kept.get(unit) if unit else None
     if not symbol or symbol.dimensions or scope.project.type_of(symbol) is None:
-        raise call.error(
+        raise cause or call.error(
             f"{call.text} is neither an array nor a function with a type", "declare it"
         )
-    if scope.type_of(symbol).base not in ("REAL", "INTEGER", "LOGICAL"):
-        raise call.error(
-            f"the type of {call.text} is not supported", "return a real, integer or logical value"
+    type = scope.type_of(symbol)
+    if type.base in ("COMPLEX", "TYPE") or (type == TEXT and not (unit and unit.host)):
+        raise cause or call.error(
+            f"difplug cannot call {call.text}, whose result has this type",
+            "give difplug its source",
         )
-    return scope.type_of(symbol)
-
-
-def _statement_function(scope: Scope, call: Syntax, home: Scope, head: Syntax, body: Span) -> Node:
-    if len(call.parts) != len(head.parts):
-        raise call.error(f"{call.text} takes {len(head.parts)} argument(s)", "correct the call")
-    if head in scope.lowering.expanding:
-        raise call.error(f"the statement function {call.text} uses itself", "correct it")
-    scope.lowering.expansions += 4 + len(head.parts)
-    if scope.lowering.expansions > limits.INLINED_STEPS:
-        raise call.error("the calls are too many or too deep to write out", "make this a FUNCTION")
-    types = [home.view(name).type for name in (head.made("name", head.text), *head.parts)]
-    dummies = {
-        dummy.text: views.of_node(_held(scope, scope.scalar(part).to(type)))
-        for dummy, part, type in zip(head.parts, call.parts, types[1:], strict=True)
-    }
-    scope.lowering.expanding.add(head)
-    try:
-        with home.overriding(dummies, alone=True):
-            return home.scalar(home.parse(body)).to(types[0])
-    finally:
-        scope.lowering.expanding.remove(head)
-
-
-def _held(scope: Scope, node: Node) -> Node:
-    """The value as it is now, whatever is assigned later."""
-    if scope.lowering.in_rule or not variables_in([node]):
-        return node
-    return scope.code.scalar("V", node)
-
-
-def argument(scope: Scope, syntax: Syntax) -> View | Syntax:
-    """A view of the argument, or its name if it is a procedure or a structure."""
-    syntax = syntax.parts[0] if syntax.kind == "keyword" else syntax
-    if syntax.kind == "star":
-        return syntax
-    if syntax.kind == "name" and syntax.text not in scope.overrides:
-        symbol = scope.symbol(syntax.text)
-        is_routine = isinstance(scope.project.lookup(scope.unit, syntax.text), Unit)
-        if is_routine or scope.procedure(syntax.text) != (scope, syntax.text):
-            return syntax
-        is_optional = symbol and "OPTIONAL" in symbol.attributes
-        if symbol and is_optional and scope.owner(symbol.unit).is_present(symbol) is False:
-            return syntax.made("missing", "")
-        if symbol and symbol.attributes & {"EXTERNAL", "INTRINSIC"}:
-            return syntax
-        if symbol and _structure_type(symbol) and not symbol.dimensions:
-            return syntax
-    if view := designated(scope, syntax, lambda node: _held(scope, node)):
-        return view
-    value = scope.value(syntax)
-    if isinstance(value, View):
-        return views.stored(scope.code, value)
-    held = _held(scope, value)
-    return views.of_variable(scope.table, held.value) if held.op == "load" else views.of_node(held)
-
-
-def _by_dummy(
-    call: Syntax, unit: Unit, actuals: Sequence[View | Syntax]
-) -> dict[str, View | Syntax]:
-    if len(actuals) > len(unit.arguments):
-        raise call.error(f"{unit.name} takes {len(unit.arguments)} argument(s)", "correct the call")
-    return {
-        part.text if part.kind == "keyword" else dummy: actual
-        for dummy, part, actual in zip(unit.arguments, call.parts, actuals, strict=False)
-        if isinstance(actual, View) or actual.kind != "missing"
-    }
-
-
-def _invoked_function(
-    scope: Scope, home: Scope, call: Syntax, unit: Unit, symbol: Symbol | None
-) -> Value:
-    if not unit.result:
-        raise call.error(f"{unit.name} is not a function", "use CALL")
-    actuals = [argument(scope, part) for part in call.parts]
-
-    def result(arguments: Sequence[View | Syntax]) -> View:
-        view = invoke(scope, home, call, unit, _by_dummy(call, unit, arguments))
-        assert view
-        if symbol and (expected := _result_type(home, symbol, unit, call)) != view.type:
-            raise call.error(
-                f"{unit.name} is {expected} here, but {view.type} at {unit.position}",
-                "declare it with the type it has",
-            )
-        return view
-
-    if "ELEMENTAL" in unit.prefixes:
-        values = [a if a.bounds else a.at(()) for a in actuals if isinstance(a, View)]
-        return views.elementwise(
-            lambda *nodes: result([*map(views.of_node, nodes)]).at(()), values, scope.code
-        )
-    view = result(actuals)
-    return view if view.bounds else view.at(())
-
-
-def _keep(scope: Scope, call: Syntax, unit: Unit | None, result: Node | None) -> None:
-    """A function is taken to leave its arguments alone, unless its source says otherwise."""
-    arguments, changed = [], []
-    # If it was to be followed and could not be, that is the cause of whatever fails here.
-    cause = scope.lowering.lessons.kept.get(unit) if unit else None
-    for place, part in enumerate(call.parts):
-        actual = argument(scope, part)
-        if (
-            isinstance(actual, Syntax)
-            or part.kind == "keyword"
-            or (actual.bounds and (unit and unit.host))
-        ):
-            raise cause or part.error(
-                f"difplug cannot pass this argument on to {call.text}",
-                "move the call out of the definition",
-            )
-        if actual.bounds and not actual.start:
-            raise cause or part.error(
-                "difplug cannot pass this section on", "copy it to an array first"
-            )
-        arguments.append(actual.start or actual.at(()))
-        dummy = unit.arguments[place] if unit and place < len(unit.arguments) else None
-        assigns = scope.lowering.writers.of(unit, dummy) if unit and dummy else not result
-        if assigns and actual.assignable and actual.start:
-            changed.append(scope.table.whole(actual.start.value))
-    module = unit.host.name if unit and unit.host else ""
-    reaches = scope.lowering.writers.reach(unit) if unit else None
-    scope.code.add(
-        Call(unit.name if unit else call.text, module, arguments, changed, result, reaches)
-    )
+    return type

@@ -42,7 +42,7 @@ from difplug.lower.lowering import Lowering
 from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.scope import Context
 from difplug.lower.names.writers import Writers
-from difplug.lower.procedures import invoke
+from difplug.lower.procedures.invocation import invoke
 from difplug.lower.statements.library_calls import has_rule, with_known_calls
 from difplug.options import Options
 from difplug.passes.inlining import Inliner

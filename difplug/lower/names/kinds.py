@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 
+from difplug.errors import DifplugError
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.frontend.units import TYPE_WORD
@@ -40,7 +41,16 @@ def real_kinds(options: Options) -> RealKinds:
         elif flag.startswith("-fdefault-real"):
             is_kept = "-fdefault-double-8" in options.kind_flags
             kinds = RealKinds(Type("REAL", new), DOUBLE if is_kept else Type("REAL", 16))
-    return kinds
+    return kinds._replace(integer=options.integer_kind)
+
+
+def length_of(written: Span, length: Span | None) -> Span | None:
+    """The expression for the length of a string, unless that is 1 or left open."""
+    size = length or written.cut(len("CHARACTER"))
+    size = size if length else size.cut(size.starts_with("*"))
+    size = size.take_group()[0] if size.starts_with("(") and not length else size
+    lengths = [part.split("=")[-1] for part in size.split() if not part.starts_with("KIND=")]
+    return lengths[0] if lengths and lengths[0].text not in ("*", ":", "") else None
 
 
 def declared_type(
@@ -62,7 +72,11 @@ def declared_type(
     if type.base == "CHARACTER":
         lengths = [part.split("=")[-1] for part in size.split() if not part.starts_with("KIND=")]
         is_open = lengths and lengths[0].text in ("*", ":")
-        return Type(type.base, 0 if is_open else integer(lengths[0]) if lengths else 1)
+        try:
+            return Type(type.base, 0 if is_open else integer(lengths[0]) if lengths else 1)
+        except DifplugError:
+            # The length is worked out as the routine runs.
+            return Type(type.base, 0)
     size = size.split("=")[-1]
     type = Type(type.base, integer(size) // (2 if in_bytes and type.base == "COMPLEX" else 1))
     if not has_kind(type):
@@ -77,7 +91,7 @@ def literal(table: Table, syntax: Syntax, named_kind: Callable[[str], int]) -> N
         return table.true if syntax.text.startswith(".TRUE") else table.false
     digits, _, suffix = syntax.text.partition("_")
     letter = re.sub(r"[^EDQ]", "", digits)
-    type = INTEGER if syntax.kind == "integer" else table.kinds.default(_BY_EXPONENT[letter])
+    type = table.kinds.default(INTEGER if syntax.kind == "integer" else _BY_EXPONENT[letter])
     if suffix:
         kind = int(suffix) if suffix.isdecimal() else named_kind(suffix)
         type = table.kinds.explicit(Type(type.base, kind))

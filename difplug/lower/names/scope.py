@@ -1,26 +1,29 @@
 """What the names of one routine stand for, while it is being lowered."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import prod
+from functools import cached_property
 
 from difplug.errors import DifplugError, refusal
+from difplug.frontend import parts
 from difplug.frontend.cards import Card
+from difplug.frontend.derived import DerivedType
 from difplug.frontend.project import Unseen
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax, parse
 from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
-from difplug.ir.builder import Builder
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.steps import Allocate, Assign, Step, defined, variables_in
-from difplug.ir.types import INTEGER, Type
+from difplug.ir.steps import Allocate, Assign, CallSite, Step, defined, variables_in
+from difplug.ir.types import INTEGER, STRUCTURE, Type
 from difplug.ir.views import Value, View
+from difplug.lower.code import Code
 from difplug.lower.names import kinds
 from difplug.lower.names.lessons import Lessons, Place
+from difplug.lower.names.pointers import Pointers
 from difplug.lower.names.writers import Writers
 from difplug.passes.propagate import TooLargeError, propagated
 
@@ -32,13 +35,16 @@ Formula = tuple[Unit, Syntax, Span]
 class Context(ABC):
     """What all the scopes of one lowering share. `Lowering` does the work that is left open."""
 
+    # Whether the routine is run from its start, so that its own variables begin undefined.
+    is_called = False
+
     def __init__(self, writers: Writers, table: Table, unit: Unit, lessons: Lessons) -> None:
         self.project = writers.project
         self.writers = writers
         self.table = table
         self.unit = unit
         self.lessons = lessons
-        self.code = Builder(table)
+        self.code = Code(table)
         # What happens on entry to the routine: bounds are fixed and arrays made.
         self.entry: list[Step] = []
         self.symbols: dict[Variable, Symbol] = {}
@@ -47,6 +53,10 @@ class Context(ABC):
         self.cells: dict[Variable, Place] = {}
         self.callees: dict[tuple[object, ...], Scope] = {}
         self.depth = 0
+        # For each routine that is followed, the first call of it: its unit and its statement.
+        self.callers: dict[Unit, tuple[Unit, Statement | None]] = {}
+        # The statements that have been lowered.
+        self.followed: set[Statement] = set()
         # The statement functions that are being expanded, and how many have been.
         self.expanding: set[Syntax] = set()
         self.expansions = 0
@@ -57,6 +67,28 @@ class Context(ABC):
     @property
     def scope(self) -> "Scope":
         return self.scope_of(self.unit)
+
+    @cached_property
+    def pointers(self) -> Pointers:
+        return Pointers(self.writers, self.unit, self.is_called)
+
+    def is_passed(self, dummy: Symbol) -> bool | None:
+        """Whether the routine gets an optional argument, if that is known before it runs."""
+        return None
+
+    def can_reach(self, symbol: Symbol) -> bool:
+        """False for a saved or private variable that the generated code has no way to."""
+        return True
+
+    def calls_to(self, statement: Statement | None) -> list[CallSite]:
+        """Calls that lead to a statement, outermost first."""
+        unit = next((u for u in self.callers if statement in u.body), None)
+        chain: list[CallSite] = []
+        while unit in self.callers and unit and all(site.unit is not unit for site in chain):
+            caller, call = self.callers[unit]
+            chain.insert(0, CallSite(unit, call))
+            unit = caller
+        return chain
 
     def scope_of(self, unit: Unit) -> "Scope":
         if unit not in self._scopes:
@@ -82,6 +114,18 @@ class Context(ABC):
 
     @abstractmethod
     def value(self, scope: "Scope", syntax: Syntax) -> Value: ...
+
+    @abstractmethod
+    def initial_view(self, scope: "Scope", symbol: Symbol) -> View:
+        """The value that follows `=` in the declaration."""
+
+    @abstractmethod
+    def start(self, scope: "Scope", symbol: Symbol) -> None:
+        """Add the steps that leave a new variable unallocated, and give it its default values."""
+
+    @abstractmethod
+    def declare_parts(self, scope: "Scope", symbol: Symbol) -> None:
+        """Make the variables of all its parts."""
 
     @abstractmethod
     def shared_view(self, scope: "Scope", symbol: Symbol) -> View:
@@ -120,10 +164,29 @@ class Scope:
         # Where an alternate RETURN leaves its number for the caller.
         self.way_out: Node | None = None
         self.remembered: dict[tuple[str, ...], Value] = {}
+        # The BLOCKs around the statement in hand.
+        self.blocks: tuple[Statement, ...] = ()
+        # For a pointer whose storage others point at, whether that is allocated.
+        self.taken: dict[Symbol, Node] = {}
+        # The code's own unit for each file that the statements in hand open and read.
+        self.files: dict[str, Node] = {}
+        self._entered: dict[Symbol, list[Step]] = {}
         self._resolving: set[Symbol] = set()
 
     def is_present(self, dummy: Symbol) -> bool | None:
-        """Whether an argument was passed, if the caller is known."""
+        """Whether an argument was passed, unless that shows only as the code runs."""
+        return self.lowering.is_passed(dummy)
+
+    def dynamic_type(self, symbol: Symbol) -> tuple[DerivedType | None, bool]:
+        """The type of a structure, and whether it is known to be no extension of that."""
+        owner = self.owner(symbol.unit)
+        if known := owner.passed_type(symbol):
+            return known
+        derived = self.project.derived(symbol)
+        is_open = derived and symbol.is_polymorphic and self.project.family(derived) != [derived]
+        return derived, not is_open
+
+    def passed_type(self, symbol: Symbol) -> tuple[DerivedType, bool] | None:
         return None
 
     def procedure(self, name: str) -> "tuple[Scope, str]":
@@ -149,17 +212,20 @@ class Scope:
         """A subscript or bound. gfortran truncates a real one."""
         return self.scalar(syntax, "INTEGER", "REAL").to(INTEGER)
 
+    def default_integer(self, node: Node) -> Node:
+        return node.to(self.table.kinds.default(INTEGER))
+
     def constants(self, syntax: Syntax) -> list[Node]:
         """The value, or the elements, of a constant expression."""
         with self.code.into([]) as steps:
             value = self.value(syntax)
             found = [*value.elements(self.table)] if isinstance(value, View) else [value]
-            for node in found if steps else ():
-                self.code.scalar("C", node)
+            held = [self.code.scalar("C", node) for node in found] if steps else []
         if steps:
             try:
-                last = propagated(steps, unroll=True)[-len(found) :]
-                found = [step.value for step in last if isinstance(step, Assign)]
+                last = (s for s in propagated(steps, unroll=True) if isinstance(s, Assign))
+                values = {step.target.value: step.value for step in last}
+                found = self.table.substitute(held, values)
             except TooLargeError:
                 found = []
         if not found or any(n.op == "load" or variables_in([n]) for n in found):
@@ -183,28 +249,18 @@ class Scope:
 
     def symbol(self, name: str) -> Symbol | None:
         """The symbol of a data object or function, declared or not."""
-        if "%" in name:
-            return self.project.component(self.unit, name)
-        meaning = self.project.lookup(self.unit, name)
-        if meaning is None:
-            return self.project.implicit_symbol(self.unit, name)
-        return meaning if isinstance(meaning, Symbol) else None
+        return self.project.variable(self.unit, name, self.blocks)
 
     def view(self, syntax: Syntax) -> View:
         name = syntax.text
         if name in self.overrides:
             return self.overrides[name]
         if symbol := self.symbol(name):
-            try:
+            with placed_at(syntax):
                 return self.view_of(symbol)
-            except DifplugError as error:
-                raise DifplugError(
-                    cause if cause.position else replace(cause, position=syntax.position)
-                    for cause in error.diagnostics
-                ) from None
         meaning = self.project.lookup(self.unit, name.partition("%")[0])
         if isinstance(meaning, int):
-            return views.of_node(self.table.integer(meaning))
+            return views.of_node(self.default_integer(self.table.integer(meaning)))
         if isinstance(meaning, Unseen):
             raise unseen(syntax, meaning)
         raise syntax.error(
@@ -217,38 +273,85 @@ class Scope:
             scope = scope.host
         return scope or self.lowering.scope_of(unit)
 
-    def view_of(self, symbol: Symbol) -> View:
+    def home(self, symbol: Symbol) -> "Scope":
+        """The scope that holds its storage."""
         scope = self.owner(symbol.unit)
         if scope.is_callee and not symbol.is_dummy and self.is_static(symbol):
-            scope = self.lowering.scope_of(symbol.unit)
+            return self.lowering.scope_of(symbol.unit)
+        return scope
+
+    def view_of(self, symbol: Symbol) -> View:
+        """For a pointer, its own storage: see `Pointers`."""
+        scope = self.home(symbol)
+        if symbol not in scope.views and symbol.parent and not symbol.name.endswith(parts.PRESENT):
+            self.view_of(symbol.parent)
         if symbol not in scope.views:
-            if fault := symbol.fault or self.project.declarations(symbol.unit).fault:
-                raise fault
-            if symbol in scope._resolving:
-                raise refusal(symbol.position, f"{symbol.name} is declared by itself", "correct it")
-            scope._resolving.add(symbol)
-            try:
-                with self.code.into([]) as steps, scope.overriding({}, alone=True):
-                    scope.views[symbol] = scope.new_view(symbol)
-            finally:
-                scope._resolving.remove(symbol)
-            scope.entry += steps
-            start = scope.views[symbol].start
-            for variable in (*defined(steps), *([start.value] if start else [])):
-                if variable.is_private:
-                    self.lowering.owners.setdefault(variable, scope)
+            steps = scope._declare(symbol)
+            is_within = symbol.parent in scope._resolving
+            (self.code.steps if is_within else scope._entered.get(symbol.root, scope.entry)).extend(
+                steps
+            )
         return scope.views[symbol]
+
+    def declare_here(self, symbol: Symbol) -> None:
+        """For a variable that comes into being at this statement, and not on entry."""
+        if symbol not in self._entered and symbol not in self.views and not self.is_static(symbol):
+            self._entered[symbol] = []
+            self.view_of(symbol)
+            self.lowering.declare_parts(self, symbol)
+        self.code.steps += self._entered.get(symbol, [])
+
+    def _declare(self, symbol: Symbol) -> list[Step]:
+        if fault := symbol.fault or self.project.declarations(symbol.unit).fault:
+            raise fault
+        if symbol in self._resolving:
+            raise refusal(symbol.position, f"{symbol.name} is declared by itself", "correct it")
+        self._resolving.add(symbol)
+        blocks, self.blocks = self.blocks, self.blocks if "$" in symbol.name else ()
+        try:
+            with self.code.into([]) as steps, self.overriding({}, alone=True):
+                self.views[symbol] = view = self.new_view(symbol)
+        finally:
+            self._resolving.remove(symbol)
+            self.blocks = blocks
+        for variable in (*defined(steps), *([view.start.value] if view.start else [])):
+            if variable.is_private:
+                self.lowering.owners.setdefault(variable, self)
+        is_reset = "INTENT(OUT)" in symbol.attributes and self._is_run(symbol.unit)
+        has_start = not symbol.parent and (symbol.is_structure or symbol.is_deferred)
+        if has_start and (is_reset or self.is_fresh(symbol)):
+            self._entered.get(symbol, self.entry).extend(steps)
+            with self.code.into([]) as steps:
+                self.lowering.start(self, symbol)
+        return steps
+
+    def _is_run(self, unit: Unit) -> bool:
+        return self.is_callee or (self.lowering.is_called and unit is self.lowering.unit)
+
+    def is_fresh(self, symbol: Symbol) -> bool:
+        """Whether it comes into being, undefined, among the steps that are lowered."""
+        root, scope = symbol.root, self.owner(symbol.unit)
+        is_local = not (root.is_dummy or self.is_static(root) or "PARAMETER" in root.attributes)
+        return is_local and (scope._is_run(root.unit) or root in scope._entered)
+
+    def knows_status(self, symbol: Symbol) -> bool:
+        """False for an allocatable argument of the model, which any array may stand in for."""
+        return bool(symbol.parent) or not symbol.is_dummy or self.owner(symbol.unit).is_callee
 
     def is_static(self, symbol: Symbol) -> bool:
         """Whether it keeps its value between calls."""
-        declarations = self.project.declarations(symbol.unit)
-        if symbol.is_dummy or symbol.name in symbol.unit.results:
+        symbol, declarations = symbol.root, self.project.declarations(symbol.unit)
+        if symbol.is_dummy or symbol.name in symbol.unit.results or symbol.is_temporary:
             return False
         initialized = symbol.initial or symbol.name in declarations.data
-        saved = symbol.attributes & _STATIC or "SAVE" in declarations.blanket
-        return bool(initialized or saved or symbol.is_shared)
+        is_blanket = "SAVE" in declarations.blanket and "$B" not in symbol.name
+        return bool(initialized or symbol.attributes & _STATIC or is_blanket or symbol.is_shared)
 
     def type_of(self, symbol: Symbol) -> Type:
+        if symbol.parent and symbol.name.endswith(parts.REALS):
+            return Type("REAL", self.type_of(symbol.parent).kind)
+        if symbol.parent and symbol.name.endswith(parts.WHOLE):
+            return STRUCTURE
         written = self.project.type_of(symbol)
         if written is None:
             raise refusal(None, f"{symbol.name} has no type", "declare it")
@@ -258,19 +361,20 @@ class Scope:
         return kinds.declared_type(written, symbol.length, home.whole_number, self.table.kinds)
 
     def usable_type(self, symbol: Symbol) -> Type:
+        """The type of a variable that is to be passed or set as a whole."""
         type = self.type_of(symbol)
-        if type.base in ("COMPLEX", "TYPE") or "POINTER" in symbol.attributes:
-            what = {"COMPLEX": "COMPLEX", "TYPE": "a whole structure"}.get(type.base, "a POINTER")
+        if type.base in ("COMPLEX", "TYPE") and not symbol.name.endswith(parts.WHOLE):
+            what = "COMPLEX" if type.is_complex else "a whole structure"
             raise refusal(
                 None,
-                f"{symbol.name} is {what}, which difplug does not follow",
+                f"{symbol.name} is {what}, which cannot stand here",
                 "use real, integer or logical variables and arrays",
             )
         return type
 
     def new_view(self, symbol: Symbol) -> View:
-        type = self.usable_type(symbol)
-        if "PARAMETER" in symbol.attributes:
+        type = self.type_of(symbol)
+        if "PARAMETER" in symbol.attributes and type != STRUCTURE:
             return self.initial_view(symbol, type)
         if symbol.name in symbol.unit.results[1:]:
             # The results of a function's entries share their storage.
@@ -279,58 +383,152 @@ class Scope:
                 return self.view_of(first)
         if symbol.common is not None or "EQUIVALENCE" in symbol.attributes:
             return self.lowering.shared_view(self, symbol)
-        variable = Variable(symbol.name, type)
+        is_compound = type.base in ("COMPLEX", "TYPE") and not symbol.name.endswith(parts.WHOLE)
+        named = self.project.part(symbol, parts.WHOLE) if is_compound else symbol
+        variable = Variable(named.name, STRUCTURE if is_compound else type)
         variable.bounds = self.bounds_of(symbol, variable) or self.lowering.borrowed_bounds(symbol)
-        self.lowering.symbols[variable] = symbol
-        is_given = symbol.is_dummy or self.is_static(symbol)
-        if variable.bounds and (is_given or "ALLOCATABLE" not in symbol.attributes):
+        if not symbol.is_temporary:
+            self.lowering.symbols[variable] = named
+        if is_compound:
+            return self.compound_view(symbol, variable.bounds)
+        is_given = not self.is_fresh(symbol) and self.lowering.can_reach(symbol)
+        is_made = is_given or symbol.is_ragged or not symbol.is_allocated_storage
+        if variable.bounds and is_made and type != STRUCTURE:
             self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
+        if symbol.name.endswith("?TARGET") and (symbol.is_shared or not self.is_static(symbol)):
+            self.code.set(self.table.load(variable), 0)
+        if type.is_text and not variable.bounds and not symbol.parent and self.is_fresh(symbol):
+            self._clear(symbol, self.table.load(variable))
         return views.of_variable(self.table, variable)
 
+    def _clear(self, symbol: Symbol, text: Node) -> None:
+        """A string gets its length, and a value of which substrings can be replaced."""
+        blank, writers = self.table.string(" "), self.lowering.writers.of(symbol.unit, symbol.name)
+        length = symbol.type and not text.type.kind and kinds.length_of(symbol.type, symbol.length)
+        if length:
+            self.code.set(
+                text, blank.apply("REPEAT", self.integer(self.parse(length)).apply("MAX", 0))
+            )
+        elif (
+            not text.type.kind
+            or "$" in symbol.name
+            or any(f"{symbol.name}(" in s.text for s in writers)
+        ):
+            self.code.set(text, blank)
+
+    def compound_view(self, symbol: Symbol, bounds: Bounds) -> View:
+        """Of a structure or a complex variable, whose storage is that of its parts."""
+        self.views[symbol] = View(STRUCTURE, bounds, _no_value, assignable=True)
+        if not self.type_of(symbol).is_complex:
+            return self.views[symbol]
+        try:
+            return views.of_reals(self.view_of(self.project.part(symbol, parts.REALS)))
+        finally:
+            del self.views[symbol]
+
     def initial_view(self, symbol: Symbol, type: Type) -> View:
-        """The value that follows `=` in the declaration."""
-        if not symbol.initial:
-            raise refusal(symbol.position, f"{symbol.name} has no value", "give it one")
-        values = [value.to(type) for value in self.constants(self.parse(symbol.initial))]
-        if not symbol.dimensions:
-            return views.of_node(values[0])
-        bounds = self.bounds_of(symbol)
-        if bounds[-1][1] is None:
-            bounds = (*bounds[:-1], (bounds[-1][0], bounds[-1][0] + (len(values) - 1)))
-        size = prod(Variable("", type, bounds).shape or (-1,))
-        if len(values) not in (1, size):
-            raise symbol.initial.error(f"{symbol.name} needs {size} values", "correct the list")
-        filled = values * (size // len(values))
-        return views.of_constants(self.table, symbol.name, type, bounds, [*filled])
+        return self.lowering.initial_view(self, symbol)
 
     def bounds_of(self, symbol: Symbol, variable: Variable | None = None) -> Bounds:
         """Where the declaration leaves the shape open, `variable` is asked at run time."""
-        if symbol.typed_in and symbol.typed_in is not self.unit:
-            return self.owner(symbol.typed_in).bounds_of(symbol, variable)
+        bounds = self.own_bounds(symbol, variable)
+        if symbol.outer and variable and variable.is_private:
+            return (*bounds, *self.view_of(symbol.outer).bounds)
+        while symbol.outer:
+            symbol = symbol.outer
+            bounds += self.own_bounds(symbol, variable, len(bounds))
+        return bounds
+
+    def own_bounds(
+        self, symbol: Symbol, variable: Variable | None = None, skipped: int = 0
+    ) -> Bounds:
+        """Without those of the arrays that it is a part of. `variable` has `skipped` more."""
+        if symbol.typed_in and symbol.typed_in is not self.unit and not symbol.is_deferred:
+            return self.owner(symbol.typed_in).own_bounds(replace(symbol, typed_in=None))
         bounds: list[tuple[Node, Node | None]] = []
-        for dimension, written in enumerate(symbol.dimensions):
+        for dimension, written in enumerate(symbol.dimensions, skipped):
             *lower, upper = written.split(":")
             low = self._bound(lower[0]) if lower and lower[0] else self.table.integer(1)
             high = self._bound(upper) if upper and upper.text != "*" else None
             if not upper and variable:
-                if "ALLOCATABLE" in symbol.attributes:
-                    low = self.table.lower(variable, dimension)
-                high = self.table.extent(variable, dimension) + (low - 1)
-                if "ALLOCATABLE" in symbol.attributes and variable.is_private:
-                    low, high = self.code.scalar("LOW", low), self.code.scalar("HIGH", high)
+                low, high = self._open_bounds(symbol, variable, dimension, low)
             bounds.append((low, high))
         # Before FORTRAN 77 had the star, a last bound of 1 was the way to write it.
-        if bounds and symbol.is_dummy and symbol.dimensions[-1].text == "1":
+        if bounds and symbol.is_dummy and not symbol.parent and symbol.dimensions[-1].text == "1":
             bounds[-1] = (bounds[-1][0], None)
         return tuple(bounds)
+
+    def _open_bounds(
+        self, symbol: Symbol, variable: Variable, dimension: int, low: Node
+    ) -> tuple[Node, Node | None]:
+        table, code = self.table, self.code
+        if symbol.is_ragged and not variable.is_private:
+            return low, None
+        if symbol.is_ragged:
+            ends = code.scalar("LOW", 1), code.scalar("HIGH", 0)
+            if not self.is_fresh(symbol):
+                self._enclose(symbol, dimension + 1, *ends)
+            return ends
+        is_own = self.is_fresh(symbol) or not self.lowering.can_reach(symbol)
+        if symbol.is_deferred and variable.is_private and is_own:
+            steps = (f"{side}{dimension + 1}" for side in (parts.LOWER, parts.UPPER))
+            low, high = (each.at(()) for each in self._state(symbol, steps))
+            if self.is_fresh(symbol):
+                code.set(low, 1)
+                code.set(high, 0)
+            return low, high
+        if symbol.is_deferred:
+            low = table.lower(variable, dimension)
+        high = table.extent(variable, dimension) + (low - 1)
+        if symbol.is_deferred and variable.is_private:
+            return code.scalar("LOW", low), code.scalar("HIGH", high)
+        return low, high
+
+    def _state(self, symbol: Symbol, steps: Iterable[str]) -> list[View]:
+        """Hidden parts of a symbol that is still being declared."""
+        self.views[symbol] = View(STRUCTURE, (), _no_value)
+        try:
+            return [self.view_of(self.project.part(symbol, step)) for step in steps]
+        finally:
+            del self.views[symbol]
+
+    def _enclose(self, symbol: Symbol, number: int, low: Node, high: Node) -> None:
+        """Widen the bounds to those that a ragged part has on entry, in any element."""
+        assert symbol.outer
+        status = parts.ASSOCIATED if "POINTER" in symbol.attributes else parts.ALLOCATED
+        steps = (status, f"{parts.LOWER}{number}", f"{parts.UPPER}{number}")
+        is_there, first, last = self._state(symbol, steps)
+        with (
+            views.each_place(self.code, is_there.extents) as places,
+            self.code.when(is_there.nth(places)),
+        ):
+            self.code.set(low, low.apply("MIN", first.nth(places).to(INTEGER)))
+            self.code.set(high, high.apply("MAX", last.nth(places).to(INTEGER)))
 
     def _bound(self, written: Span) -> Node:
         """A bound keeps the value it had on entry."""
         bound = self.integer(self.parse(written))
-        changes = not bound.is_constant and any(
-            self.lowering.writers.of(self.unit, name) for name in written.names()
+        changes = not bound.is_constant and (
+            self.blocks
+            or any(self.lowering.writers.of(self.unit, name) for name in written.names())
         )
         return self.code.scalar("BOUND", bound) if changes else bound
+
+
+@contextmanager
+def placed_at(where: Syntax | Span) -> Iterator[None]:
+    """An error that has no position gets this one."""
+    try:
+        yield
+    except DifplugError as error:
+        raise DifplugError(
+            cause if cause.position else replace(cause, position=where.position)
+            for cause in error.diagnostics
+        ) from None
+
+
+def _no_value(subscripts: Sequence[Node]) -> Node:
+    raise refusal(None, "difplug cannot follow this use of a whole structure", "use its components")
 
 
 def unseen(syntax: Syntax, meaning: Unseen) -> DifplugError:

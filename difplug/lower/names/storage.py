@@ -8,8 +8,9 @@ from difplug.errors import refusal
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span
 from difplug.ir import views
-from difplug.ir.nodes import Variable
+from difplug.ir.nodes import Bounds, Variable
 from difplug.ir.steps import Allocate
+from difplug.ir.types import Type
 from difplug.ir.views import View
 from difplug.lower.names.lessons import Place, StartAgainError
 from difplug.lower.names.scope import Scope
@@ -77,6 +78,13 @@ def _into(scope: Scope, symbol: Symbol, member: Span) -> int:
     return int(views.offset_of(scope.table, bounds, subscripts).value) * scope.type_of(symbol).size
 
 
+def _as_stored(scope: Scope, symbol: Symbol) -> tuple[Type, Bounds]:
+    type, bounds = scope.type_of(symbol), scope.bounds_of(symbol)
+    if type.is_complex:
+        return Type("REAL", type.kind), (*views.from_one([scope.table.integer(2)]), *bounds)
+    return type, bounds
+
+
 @dataclass
 class Storage:
     """`joined` has the places known to hold several names, and any symbol that spans each."""
@@ -92,7 +100,7 @@ class Storage:
         return cells[first : bisect_left(cells, place.end, key=lambda c: self.cells[c].start)]
 
     def view(self, scope: Scope, symbol: Symbol) -> View:
-        place, type = place_of(scope, symbol), scope.type_of(symbol)
+        place, type, bounds = place_of(scope, symbol), *_as_stored(scope, symbol)
         cell = next((v for v in self._overlapping(place) if self.cells[v].covers(place)), None)
         cell = cell or self._new_cell(scope, symbol, place)
         skipped, odd = divmod(place.start - self.cells[cell].start, type.size)
@@ -104,9 +112,8 @@ class Storage:
                 "give the two the same type, or storage of their own",
             )
         first = scope.table.whole(cell, [low for low, _ in cell.bounds])
-        return views.over(
-            views.advanced(first, scope.table.integer(skipped)), scope.bounds_of(symbol)
-        )
+        view = views.over(views.advanced(first, scope.table.integer(skipped)), bounds)
+        return views.of_reals(view) if scope.type_of(symbol).is_complex else view
 
     def _new_cell(self, scope: Scope, symbol: Symbol, place: Place) -> Variable:
         whole = next((p for p in self.joined if p.covers(place)), place)
@@ -122,9 +129,9 @@ class Storage:
         spanning = self.joined.get(whole, symbol)
         if spanning:
             owner = scope.owner(spanning.unit)
-            cell = Variable(spanning.name, owner.type_of(spanning), owner.bounds_of(spanning))
+            cell = Variable(spanning.name, *_as_stored(owner, spanning))
         else:
-            type = scope.type_of(symbol)
+            type = _as_stored(scope, symbol)[0]
             length = scope.table.integer((whole.end - whole.start) // type.size)
             cell = Variable(symbol.name, type, views.from_one([length]))
         self.cells[cell] = whole

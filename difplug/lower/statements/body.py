@@ -1,44 +1,89 @@
 """A routine's statements as the steps that compute what they compute."""
 
+from contextlib import suppress
+
 from difplug.errors import DifplugError
-from difplug.frontend.text import Span
+from difplug.frontend.text import Span, Statement
+from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Refusal
-from difplug.lower.statements import concurrent, simple
+from difplug.ir.steps import Refusal, Step
+from difplug.lower.expressions import ties
+from difplug.lower.names.scope import Scope, placed_at
+from difplug.lower.statements import concurrent, simple, transfers
 from difplug.lower.statements.control import Construct, ControlFlow
+from difplug.lower.statements.deferring import deferred_value, deferring
+from difplug.lower.statements.polymorphism import Selection
 
 
 class Body(ControlFlow):
     in_forall = False
 
+    def steps(self, entry: Unit | None = None) -> list[Step]:
+        scope, outer = self.scope, self.scope.files
+        self._selections: dict[Statement, Selection] = {}
+        is_whole_model = not scope.is_callee and len(self.items) == len(scope.unit.body)
+        with self.code.into([]) as steps:
+            # What a program has read before it comes to a definition is an input.
+            is_input = is_whole_model and not scope.lowering.is_called
+            scope.files = {} if is_input else transfers.open_files(scope, self.items)
+            try:
+                steps += super().steps(entry)
+                for unit in scope.files.values():
+                    transfers.close_at_last(scope, steps, unit)
+            finally:
+                scope.files = outer
+        return steps
+
     def value(self, span: Span, *bases: str) -> Node:
-        return simple.deferred_value(self.scope, span, *bases)
+        return deferred_value(self.scope, span, *bases)
 
     def simple(self, span: Span, way: Node | None) -> None:
-        with simple.deferring(self.scope, span, [way] if way else []):
-            self._simple(span, way)
+        with deferring(self.scope, span, [way] if way else []):
+            with self.code.into([]) as steps:
+                self._simple(span, way)
+            has_both = "MAX" in span.text and "MIN" in span.text
+            self.code.steps += ties.in_statement(steps) if has_both else steps
 
     def enter(self, construct: Construct, header: Span) -> None:
+        scope = self.scope
         try:
-            if construct.kind == "FORALL":
-                construct.header = header
-            elif construct.kind == "ASSOCIATE":
-                concurrent.associate(self.scope, header)
-            elif construct.kind == "DO" and header.end == len(header.statement.text) - 1:
-                concurrent.open_loops(self.scope, header)
-            else:
-                raise construct.statement.span.error(
-                    "difplug cannot follow this construct", "use IF and DO"
-                )
+            with placed_at(header):
+                self._enter(scope, construct, header)
         except DifplugError as error:
             self.code.add(Refusal(error, derails=True))
+
+    def _enter(self, scope: Scope, construct: Construct, header: Span) -> None:
+        if construct.kind == "FORALL":
+            construct.header = header
+        elif construct.kind == "ASSOCIATE":
+            concurrent.associate(scope, header)
+        elif construct.kind == "BLOCK":
+            for symbol in scope.project.block(scope.unit, header.statement).values():
+                if symbol.attributes.isdisjoint(("EXTERNAL", "PARAMETER")):
+                    with suppress(DifplugError):
+                        scope.declare_here(symbol)
+        elif construct.kind == "DO":
+            concurrent.open_loops(scope, header)
+        elif "SELECTTYPE(" in header.statement.text:
+            self._selections[header.statement] = Selection(scope, header, self.items)
+        else:
+            raise construct.statement.span.error(
+                "difplug cannot follow this construct", "use IF and DO"
+            )
+
+    def guard(self, construct: Construct, span: Span) -> Node:
+        selection = self._selections.get(construct.statement)
+        with suppress(DifplugError):
+            if selection:
+                return selection.enter(span)
+        return deferred_value(self.scope, span, "LOGICAL")
 
     def mask(self, construct: Construct, mask: Span | None, is_else: bool) -> None:
         outer = construct if is_else else self.open[-2] if len(self.open) > 1 else None
         within = outer.masks[is_else] if outer and outer.masks else None
         construct.masks = (within, within) if within else None
         if mask:
-            with simple.deferring(self.scope, mask):
+            with deferring(self.scope, mask):
                 construct.masks = simple.masks(self.scope, mask, within)
 
     def _simple(self, span: Span, way: Node | None = None) -> None:
@@ -69,5 +114,4 @@ class Body(ControlFlow):
                 self._simple(span)
         finally:
             self.in_forall = False
-        concurrent.check_independent(steps, span)
-        self.code.steps += steps
+        self.code.steps += concurrent.reading_first(self.code, steps, span)

@@ -1,10 +1,27 @@
 """The constructs that bring names of their own: ASSOCIATE, DO CONCURRENT and FORALL."""
 
+from dataclasses import replace
+
 from difplug.frontend.text import Span
 from difplug.ir import views
-from difplug.ir.steps import Do, If, Step, accesses, operands, targets, walk
-from difplug.lower.expressions import calls
+from difplug.ir.builder import Builder
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import (
+    Allocate,
+    Do,
+    If,
+    Step,
+    accesses,
+    expanded,
+    mapped,
+    operands,
+    targets,
+    walk,
+)
+from difplug.lower.expressions.arguments import argument
 from difplug.lower.names.scope import Scope
+from difplug.lower.objects import references
+from difplug.lower.objects.references import Reference
 
 
 def associate(scope: Scope, pairs: Span) -> None:
@@ -12,10 +29,12 @@ def associate(scope: Scope, pairs: Span) -> None:
     names = {}
     for pair in pairs.split():
         name, selector = pair.take_name()
-        view = calls.argument(scope, scope.parse(selector.cut(2)))
+        view = argument(scope, scope.parse(selector.cut(2)))
         if not isinstance(view, views.View):
             raise pair.error("difplug cannot follow this association", "use the name itself")
-        names[name] = view
+        names[name] = (
+            replace(references.frozen(view), holders=()) if isinstance(view, Reference) else view
+        )
     scope.overrides = scope.overrides | names
 
 
@@ -40,13 +59,26 @@ def open_loops(scope: Scope, header: Span) -> None:
     scope.overrides = scope.overrides | indices
 
 
-def check_independent(steps: list[Step], span: Span) -> None:
-    """FORALL reads all before it stores any, so it is a plain loop only if nothing is read back."""
-    stored = {target for step in walk(steps) for target in targets(step) if target.args}
+def reading_first(code: Builder, steps: list[Step], span: Span) -> list[Step]:
+    """FORALL reads all before it stores any, so it reads its target from a copy."""
+    table, local = (
+        code.table,
+        {step.array.value for step in walk(steps) if isinstance(step, Allocate)},
+    )
+    stored = {t for step in walk(steps) for t in targets(step) if t.args and t.value not in local}
     arrays = {target.value for target in stored}
     read = accesses([node for step in walk(steps) for node in operands(step)])
-    if any(load.value in arrays and load not in stored for load in read):
-        raise span.error(
-            "this FORALL reads other elements of the array that it assigns",
-            "copy the array first, or use sections",
-        )
+    copies: dict[Variable, views.View] = {}
+    for array in dict.fromkeys(a.value for a in read if a.value in arrays and a not in stored):
+        if None in views.extents_of(array.bounds):
+            raise span.error(
+                "this FORALL reads other elements of an array whose size is not known",
+                "declare the array's last bound",
+            )
+        copies[array] = views.stored(code, views.of_variable(table, array))
+
+    def from_copy(access: Node) -> Node | None:
+        copy = copies.get(access.value)
+        return table.same_access(access, copy.start.value) if copy and copy.start else None
+
+    return expanded(steps, lambda s: [mapped(s, lambda node: table.rewrite([node], from_copy)[0])])

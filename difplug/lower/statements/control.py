@@ -10,7 +10,7 @@ from difplug import limits
 from difplug.frontend import effects
 from difplug.frontend.cards import Card
 from difplug.frontend.text import NAME, Span, Statement
-from difplug.frontend.units import Unit
+from difplug.frontend.units import Unit, association
 from difplug.ir.builder import trip_count
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Do, If, Label, Mark, Step
@@ -21,7 +21,7 @@ from difplug.lower.statements.labels import Labels, lone_statements
 from difplug.passes.structuring import Goto
 
 _NAMED = re.compile(rf"({NAME}):(?!:)")
-_END = re.compile(rf"END(IF|DO|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
+_END = re.compile(rf"END(IF|DO|BLOCK|SELECT|WHERE|ASSOCIATE|FORALL)(?:{NAME})?")
 _LEAVE = re.compile(rf"(EXIT|CYCLE)({NAME})?")
 _GUARD = re.compile(r"(?:TYPEIS|CLASSIS|RANK)\(|(?:CLASS|RANK)DEFAULT")
 _NAMING = re.compile(r"(ASSOCIATE|FORALL|SELECT(?:TYPE|RANK)|DO(\d*),?CONCURRENT)\(")
@@ -73,12 +73,16 @@ class ControlFlow(ABC):
     def mask(self, construct: Construct, mask: Span | None, is_else: bool) -> None:
         """A WHERE or an ELSEWHERE."""
 
+    def guard(self, construct: Construct, span: Span) -> Node:
+        """Whether a guard of SELECT TYPE or SELECT RANK is taken."""
+        return self.code.scalar("IS", type=LOGICAL)
+
     def steps(self, entry: Unit | None = None) -> list[Step]:
         items, unit = self.items, self.scope.unit
         formulas = {head.statement for _, head, _ in self.scope.lowering.formulas(unit).values()}
         entries = {each.header: Label() for each in unit.entries}
         lone = lone_statements(items)
-        origin, overrides = self.code.origin, self.scope.overrides
+        origin, overrides, blocks = self.code.origin, self.scope.overrides, self.scope.blocks
         with self.code.into([]) as steps:
             try:
                 if entry and entry.header in entries:
@@ -89,12 +93,16 @@ class ControlFlow(ABC):
                     elif item in entries:
                         self.code.add(entries[item])
                     elif item not in formulas:
-                        self.code.origin = item
+                        self.code.origin, self.scope.blocks = item, unit.enclosing.get(item, ())
                         self._take(item)
                         if item in lone:
                             self.labels.leave_definition()
             finally:
-                self.code.origin, self.scope.overrides = origin, overrides
+                self.code.origin, self.scope.overrides, self.scope.blocks = (
+                    origin,
+                    overrides,
+                    blocks,
+                )
         if self.open:
             raise self.open[-1].statement.span.error(
                 f"this {self.open[-1].kind} is not closed", "close it above CFNEND, or above END"
@@ -122,8 +130,10 @@ class ControlFlow(ABC):
         span, name = statement.span, ""
         if named := _NAMED.match(span.text):
             span, name = span.cut(named.end()), named[1]
-        is_assignment = bool(span.assignment())
+        is_assignment = bool(span.assignment() or association(span))
         ends = None if is_assignment else _END.fullmatch(span.text)
+        if ends and ends[1] == "BLOCK" and not (self.open and self.open[-1].kind == "BLOCK"):
+            return
         if ends and ends[1] != "DO":
             self._close(self._inside(ends[1], span))
         self.labels.place(statement)
@@ -166,7 +176,9 @@ class ControlFlow(ABC):
         text = span.text
         if naming := _NAMING.match(text):
             return self._naming(span, name, naming)
-        if text.startswith("IF(") and span.guarded().text == "THEN":
+        if text == "BLOCK":
+            self.enter(self._begin("BLOCK", name, span), span.cut(len(text)))
+        elif text.startswith("IF(") and span.guarded().text == "THEN":
             self._branch(self._begin("IF", name, span), self._condition(span.cut(2)))
         elif text.startswith("ELSEIF("):
             construct = self._inside("IF", span)
@@ -209,10 +221,12 @@ class ControlFlow(ABC):
     def _case(self, construct: Construct, span: Span) -> None:
         if re.match(r"(CASE|CLASS|RANK)DEFAULT", span.text):
             self.code.steps = construct.closing
+            if not construct.selector:
+                self.guard(construct, span)
             return
         self.code.steps, selector = construct.otherwise, construct.selector
         if not selector:
-            self._branch(construct, self.code.scalar("IS", type=LOGICAL))
+            self._branch(construct, self.guard(construct, span))
             return
         tests = []
         for choice in span.cut(4).take_group()[0].split():
@@ -275,8 +289,12 @@ class ControlFlow(ABC):
             self.code.add(branch := If(self._condition(span.cut(2)), []))
             with self.code.into(branch.then):
                 self._action(action)
-        elif span.assignment() or not (self.labels.jump(span) or self._leave(span)):
-            labels = [] if span.starts_with(("WRITE", "OPEN")) else effects.jump_targets(span)
+        elif (
+            span.assignment()
+            or association(span)
+            or not (self.labels.jump(span) or self._leave(span))
+        ):
+            labels = [] if span.starts_with("WRITE") else effects.jump_targets(span)
             way = self.code.scalar("WAY", 0) if labels else None
             self.simple(span, way)
             for number, label in enumerate(labels, 1):

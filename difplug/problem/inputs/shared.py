@@ -22,7 +22,7 @@ def storage_of(model: Model, variable: Variable, symbol: Symbol, own: Symbol | N
     if module in hosts or not is_public or (cell and cell != place_of(model.scope, symbol)):
         raise refusal(
             None,
-            f"the skeleton cannot reach {symbol.name} of module {module.name}",
+            f"the skeleton cannot reach {symbol.title} of module {module.name}",
             "make it public, or put the skeleton in that module with no other name like it",
         )
     source = Variable(symbol.name, variable.type, home=InModule(module.name, symbol.name))

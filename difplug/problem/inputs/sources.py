@@ -6,6 +6,7 @@ from functools import cached_property, reduce
 
 from difplug.analysis.intervals import interval
 from difplug.errors import Diagnostic, DifplugError, refusal
+from difplug.frontend import parts
 from difplug.frontend.symbols import Symbol
 from difplug.ir import views
 from difplug.ir.effects import Interval
@@ -32,10 +33,10 @@ class StateError(DifplugError):
     """The name keeps a value from an earlier call. The reader of the name adds the position."""
 
     def __init__(self, symbol: Symbol) -> None:
-        cause = f"{symbol.name} may keep its value from an earlier call of {symbol.unit.title}"
+        cause = f"{symbol.title} may keep its value from an earlier call of {symbol.unit.title}"
         advice = "assign it in the definition before it is read, or keep it in COMMON"
         if symbol.unit.kind == "MODULE":
-            cause = f"{symbol.name} can change, and is private to module {symbol.unit.name}"
+            cause = f"{symbol.title} can change, and is private to module {symbol.unit.name}"
             advice = "make it public or a PARAMETER, or put the skeleton in that module"
         super().__init__([Diagnostic(None, cause, advice)])
 
@@ -151,6 +152,8 @@ class Sources:
     def _view(self, variable: Variable, symbol: Symbol) -> View:
         model, skeleton = self.model, self.model.skeleton
         is_variable = variable in self.variables
+        if not model.project.can_name_part(skeleton.unit, symbol):
+            raise _unnamed(symbol)
         symbol = self.variables[variable][0].symbol if is_variable else symbol
         own = skeleton.symbol(symbol.name) if skeleton.gives(symbol.name) else None
         # A skeleton with variables of its own asks for the derivative at those. The storage of
@@ -171,7 +174,7 @@ class Sources:
         if is_local and model.is_called and (writers := model.writers.of(symbol.unit, symbol.name)):
             model.project.report.warn(
                 writers[0].position,
-                f"difplug cannot follow how {symbol.name} is set, and takes the skeleton's",
+                f"difplug cannot follow how {symbol.title} is set, and takes the skeleton's",
                 "check that the two have the same value",
             )
         if "PARAMETER" in own.attributes and self.folds and not is_variable:
@@ -199,12 +202,29 @@ class Sources:
             self.model.project.report.warn(position, f"{difference}; it is converted", _ALIKE)
 
     def _no_value(self, symbol: Symbol) -> DifplugError:
-        cause = f"{symbol.name} has no value"
+        cause = f"{symbol.title} has no value"
         if writers := self.model.writers.of(symbol.unit, symbol.name):
             cause += f": difplug cannot follow where it is set ({writers[0].position})"
         routine = self.model.skeleton.unit.title
         advice = f"give it one in {routine}: as an argument, in COMMON or by assignment"
         return NoValueError([Diagnostic(None, cause, advice)])
+
+
+def _unnamed(part: Symbol) -> DifplugError:
+    """For a part that no expression in the skeleton names."""
+    if "PRIVATE" in part.attributes and part.declaration:
+        return refusal(
+            None,
+            f"{part.title} is a private component of a type in module {part.declaration.unit.name}",
+            "make the component public, or put the skeleton in that module",
+        )
+    if part.declaration or part.name.endswith(parts.DYNAMIC_TYPE):
+        return refusal(
+            None,
+            f"the type of {part.root.name}, or of a component of it, shows only at run time",
+            "declare it with TYPE and not with CLASS, in a routine that SELECT TYPE calls",
+        )
+    return StateError(part)
 
 
 def _converted(view: View, type: Type) -> View:

@@ -7,9 +7,9 @@ from difplug.frontend.text import Span
 from difplug.frontend.units import take_type
 from difplug.ir import views
 from difplug.ir.builder import trip_count
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Bounds, Node
 from difplug.ir.steps import accesses, operands, variables_in, walk
-from difplug.ir.types import INTEGER, Type
+from difplug.ir.types import INTEGER, STRUCTURE, Type
 from difplug.ir.views import Value, View
 from difplug.lower.names import kinds
 from difplug.lower.names.scope import Scope
@@ -17,16 +17,21 @@ from difplug.lower.names.scope import Scope
 Keep = Callable[[Node], Node]
 
 
-def selected(scope: Scope, array: View, syntax: Syntax, keep: Keep = lambda node: node) -> View:
-    """An element or a section. `keep` may copy each subscript, so that it cannot change."""
-    if len(syntax.parts) != len(array.bounds):
+def selection(
+    scope: Scope, bounds: Bounds, syntax: Syntax, keep: Keep
+) -> tuple[Bounds, Callable[[Sequence[Node]], list[Node]], bool]:
+    """The bounds of a section, the way to its elements, and whether they are contiguous.
+
+    `keep` may copy each subscript, so that it cannot change.
+    """
+    if len(syntax.parts) != len(bounds):
         raise syntax.error(
-            f"{syntax.text} has {len(array.bounds)} dimension(s), not {len(syntax.parts)}",
+            f"{syntax.text} has {len(bounds)} dimension(s), not {len(syntax.parts)}",
             "give one subscript for each dimension",
         )
     picks = [
         _pick(scope, syntax, part, *bound, keep)
-        for part, bound in zip(syntax.parts, array.bounds, strict=True)
+        for part, bound in zip(syntax.parts, bounds, strict=True)
     ]
     runs = [pick for pick in picks if isinstance(pick, View)]
 
@@ -34,11 +39,19 @@ def selected(scope: Scope, array: View, syntax: Syntax, keep: Keep = lambda node
         remaining = iter(places)
         return [pick.nth([next(remaining)]) if isinstance(pick, View) else pick for pick in picks]
 
-    bounds = views.from_one([extent for run in runs for extent in run.extents if extent])
+    extents = [extent for run in runs for extent in run.extents if extent]
+    return views.from_one(extents), subscripts, _is_contiguous(syntax.parts, picks)
+
+
+def selected(scope: Scope, array: View, syntax: Syntax, keep: Keep = lambda node: node) -> View:
+    """An element or a section."""
+    bounds, subscripts, is_contiguous = selection(scope, array.bounds, syntax, keep)
     start = None
-    if array.start and _is_contiguous(syntax.parts, picks):
+    if array.start and is_contiguous:
         first = subscripts([low for low, _ in bounds])
-        if array.start.value.bounds is array.bounds:
+        if array.type.is_complex:
+            start = views.storage_of(array.at(first))
+        elif array.start.value.bounds is array.bounds:
             start = scope.table.whole(array.start.value, first)
         elif array.start.args:
             start = views.advanced(array.start, views.offset_of(scope.table, array.bounds, first))
@@ -87,7 +100,7 @@ def _pick(
     return keep(subscript)
 
 
-def _loop_of(scope: Scope, implied: Syntax) -> tuple[Sequence[Syntax], str, list[Node]]:
+def loop_of(scope: Scope, implied: Syntax) -> tuple[Sequence[Syntax], str, list[Node]]:
     at = next(i for i, part in enumerate(implied.parts) if part.kind == "keyword")
     control = implied.parts[at]
     bounds = [scope.integer(part) for part in (control.parts[0], *implied.parts[at + 1 :])]
@@ -98,7 +111,7 @@ def _loop_of(scope: Scope, implied: Syntax) -> tuple[Sequence[Syntax], str, list
 
 def implied_values(scope: Scope, implied: Syntax) -> Iterator[Syntax]:
     """The items of an implied DO with constant bounds. Its index is set while each is in hand."""
-    items, name, bounds = _loop_of(scope, implied)
+    items, name, bounds = loop_of(scope, implied)
     if not all(bound.is_constant for bound in bounds):
         raise implied.error("the bounds of this implied DO are not constant", "use constants")
     first, last, stride = (bound.value for bound in bounds)
@@ -113,38 +126,43 @@ def implied_values(scope: Scope, implied: Syntax) -> Iterator[Syntax]:
 
 
 def constructed(scope: Scope, syntax: Syntax) -> View:
-    code = scope.code
-    if syntax.parts and syntax.parts[0].kind == "range":
-        return _typed(scope, syntax)
+    code, (type, items) = scope.code, _typed(scope, syntax)
     with code.into([]) as steps:
-        listed = _listed(scope, syntax.parts)
-    if listed:
+        listed = _listed(scope, items)
+    if listed or (type and listed is not None):
         code.steps += steps
-        return _holding(scope, listed)
-    count = code.scalar("N", 0)
-    growing = code.array("W", _item_type(scope, syntax), ((count.like(1), None),))
-    _append(scope, syntax.parts, growing, count)
-    return views.over(scope.table.whole(growing, [count.like(1)]), views.from_one([count]))
+        return holding(scope, listed, type or listed[0].type)
+    type, count = type or _item_type(scope, syntax), code.scalar("N", 0)
+    growing = views.allocated(code, "W", type, ((count.like(1), None),))
+    _append(scope, items, growing, count)
+    start = None if type.is_complex else growing.start
+    return View(type, views.from_one([count]), growing.at, start)
 
 
-def _typed(scope: Scope, syntax: Syntax) -> View:
-    """A constructor that starts with a type and `::`, which is read as a range."""
+def holds_structures(scope: Scope, constructor: Syntax) -> bool:
+    first = constructor.parts[0] if constructor.parts and scope.project.all_types else None
+    return bool(first and first.kind != "range") and _item_type(scope, constructor) == STRUCTURE
+
+
+def _typed(scope: Scope, syntax: Syntax) -> tuple[Type | None, Sequence[Syntax]]:
+    """The type before a `::`, which is read as a range, and the items."""
+    if not syntax.parts or syntax.parts[0].kind != "range":
+        return None, syntax.parts
     (first, *others), text = syntax.parts, syntax.statement.text
     typed = take_type(Span(syntax.statement, first.offset, len(text)))
-    if not typed or not typed[1].starts_with("::") or first.parts[2].kind == "missing":
-        raise syntax.error("this array constructor does not parse", "list its elements")
+    if not typed or not typed[1].starts_with("::"):
+        raise syntax.error("this array constructor does not parse", "leave out its type")
     type = kinds.declared_type(typed[0], None, scope.whole_number, scope.table.kinds)
-    listed = _listed(scope, [first.parts[2], *others])
-    if not listed:
-        raise syntax.error("this constructor's length is not known", "leave out its type")
-    return _holding(scope, [node.to(type) for node in listed])
+    return type, [item for item in (first.parts[2], *others) if item.kind != "missing"]
 
 
-def _holding(scope: Scope, nodes: list[Node]) -> View:
-    bounds, type = views.from_one([scope.table.integer(len(nodes))]), nodes[0].type
-    if all(node.is_constant for node in nodes):
-        return views.of_constants(scope.table, "C", type, bounds, [node.to(type) for node in nodes])
-    array = views.of_variable(scope.table, scope.code.array("W", type, bounds))
+def holding(scope: Scope, nodes: Sequence[Node], type: Type) -> View:
+    bounds, nodes = views.from_one([scope.table.integer(len(nodes))]), [n.to(type) for n in nodes]
+    if nodes and all(
+        each.is_constant for n in nodes for each in (n.args if n.op == "pair" else [n])
+    ):
+        return views.of_constants(scope.table, "C", type, bounds, [*nodes])
+    array = views.allocated(scope.code, "W", type, bounds)
     for element, node in zip(array.elements(scope.table), nodes, strict=True):
         scope.code.set(element, node)
     return array
@@ -155,7 +173,7 @@ def _listed(scope: Scope, items: Sequence[Syntax]) -> list[Node] | None:
     nodes: list[Node] = []
     for item in items:
         if item.kind == "implied":
-            if not all(bound.is_constant for bound in _loop_of(scope, item)[2]):
+            if not all(bound.is_constant for bound in loop_of(scope, item)[2]):
                 return None
             parts = (_listed(scope, [inner]) for inner in implied_values(scope, item))
         else:
@@ -181,15 +199,15 @@ def _item_type(scope: Scope, syntax: Syntax) -> Type:
     with scope.code.into([]):
         if first.kind != "implied":
             return scope.value(first).type
-        with scope.overriding({_loop_of(scope, first)[1]: views.of_node(scope.code.scalar("I"))}):
+        with scope.overriding({loop_of(scope, first)[1]: views.of_node(scope.code.scalar("I"))}):
             return _item_type(scope, first)
 
 
-def _append(scope: Scope, items: Sequence[Syntax], array: Variable, count: Node) -> None:
+def _append(scope: Scope, items: Sequence[Syntax], array: View, count: Node) -> None:
     code = scope.code
     for item in items:
         if item.kind == "implied":
-            inner, name, (first, last, stride) = _loop_of(scope, item)
+            inner, name, (first, last, stride) = loop_of(scope, item)
             with (
                 code.loop(first, last, stride) as index,
                 scope.overriding({name: views.of_node(index)}),
@@ -200,7 +218,15 @@ def _append(scope: Scope, items: Sequence[Syntax], array: Variable, count: Node)
         view = value if isinstance(value, View) else views.of_node(value)
         with views.each_place(code, view.extents) as places:
             code.set(count, count + 1)
-            code.set(scope.table.load(array, [count]), view.nth(places))
+            code.set(array.at([count]), view.nth(places))
+
+
+def _stores(target: Node) -> list[Node]:
+    """The elements that a store into this may change."""
+    if target.op == "load":
+        return [target]
+    inner = target.args[:1] if target.op == "substring" else target.args[-2:]
+    return [store for each in inner for store in _stores(each)]
 
 
 def assign(scope: Scope, target: View, value: Value, mask: View | None = None) -> None:
@@ -214,9 +240,11 @@ def assign(scope: Scope, target: View, value: Value, mask: View | None = None) -
         element = target.nth(places)
         code.scalar("V", value.nth(places) if isinstance(value, View) else value)
     reads = accesses([node for step in walk(steps) for node in operands(step)])
+    stores = _stores(element)
+    changed = {store.value for store in stores}
     if isinstance(value, Node):
         value = code.scalar("V", value) if variables_in([value]) else value
-    elif any(read.value is element.value and read is not element for read in reads):
+    elif any(read.value in changed and read not in stores for read in reads):
         value = views.stored(code, value)
     with (
         views.each_place(code, target.extents) as places,

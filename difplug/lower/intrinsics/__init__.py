@@ -1,0 +1,1 @@
+"""The intrinsic procedures, as rows of the rule table, loops and views."""

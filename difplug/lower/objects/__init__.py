@@ -1,0 +1,1 @@
+"""Variables of every kind: arrays, structures, pointers and what is allocatable."""
