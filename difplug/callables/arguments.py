@@ -63,7 +63,7 @@ class Argument:
         )
 
     def at(self, x: Sequence[float]) -> Any:
-        if not self.places:
+        if not self.places and self.value is not None:
             return self.value
         if self.type == REAL:
             x = [*map(single, x)]

@@ -34,6 +34,7 @@ class _Plan:
 class _Call:
     skeleton: Skeleton
     run: Run
+    may_branch: bool
     pattern: Pattern | None = None
 
 
@@ -105,7 +106,7 @@ class Function:
             needed = f"{self._subject.title} needs {length_of(skeleton.weighted)} weight(s)"
             raise refusal(None, f"{needed}, and has {len(w)}", "give one each")
         if wanted.is_sparse:
-            call.pattern = call.pattern or Pattern(skeleton, call.run, point)
+            call.pattern = call.pattern or Pattern(skeleton, call.run, call.may_branch, point)
             return call.pattern.matrix(point, w)
         if rank == 1 and len(shape) > 1:
             raise refusal(None, f"{self._subject.title} is an array", "ask for its `jacobian`")
@@ -127,5 +128,6 @@ class Function:
                 arguments = Arguments(subject, values, length)
                 skeleton, inputs = Skeleton(subject, arguments, wanted), Inputs.of(arguments)
                 plan = self._plans[key] = _Plan(skeleton, self._engine(skeleton, inputs), inputs)
-            call = self._calls[length, wanted] = _Call(plan.skeleton, plan.code.bound(inputs))
+            call = _Call(plan.skeleton, plan.code.bound(inputs), plan.code.may_branch)
+        self._calls[length, wanted] = call
         return call

@@ -30,6 +30,9 @@ class Inputs:
 
 
 class Code(Protocol):
+    # Whether it may take another path at another x.
+    may_branch: bool
+
     def bound(self, inputs: Inputs) -> Run: ...
 
 

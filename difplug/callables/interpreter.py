@@ -26,6 +26,8 @@ _Bound = Callable[[Callable[[str], Any]], None]
 
 
 class Interpreted:
+    may_branch = True
+
     def __init__(self, functions: Functions, skeleton: Skeleton, inputs: Inputs) -> None:
         self._skeleton = skeleton
         subject, arguments = skeleton.subject, inputs.arguments.values()

@@ -111,3 +111,11 @@ def test_products_of_a_scalar_and_of_each_element():
     assert from_formula(["X1*X2", "X1**3"]).hvp([2, 3], [1, 10]) == [[10, 1], [12, 0]]
     assert from_formula("X1**3").jvp([2], [2]) == 24
     assert from_formula(["2", "3"]).jacobian([1], sparse=True).nnz == 0
+
+
+@both
+def test_a_sparse_row_that_is_not_assigned_is_nan(load, compiled):
+    text = "SUBROUTINE S(X,G)\nDIMENSION X(2),G(2)\nG(1)=X(1)\nIF (X(1).GT.1) G(2)=3*X(2)\nEND"
+    g = load(text, routine="S", compiled=compiled)
+    assert g.jacobian([2, 1], sparse=True).data.tolist() == [1, 3]
+    np.testing.assert_equal(g.jacobian([1, 1], sparse=True).data, [1, np.nan])

@@ -54,6 +54,7 @@ class Compiled:
         procedures = procedures_in(steps)
         every = [*walk(steps), *(step for each in procedures for step in walk(each.body))]
         self._halts = [step for step in every if isinstance(step, Halt)]
+        self.may_branch = any(map(_may_test_reals, every))
         self._stubs = [*dict.fromkeys(self._given_from_python(every))]
 
         # What a routine that is called does with an array of unknown size is not checked.
@@ -172,6 +173,12 @@ class Compiled:
             )
         advice = "check the sizes, and the lengths of the arrays" if found else ""
         return refusal(self._skeleton.subject.position, cause, advice)
+
+
+def _may_test_reals(step: Step) -> bool:
+    discrete = (node for node in cone(operands(step)) if node.type.base in ("INTEGER", "LOGICAL"))
+    operands_of = (each for node in discrete for each in node.args)
+    return isinstance(step, Call) or any(e.type.base in ("REAL", "COMPLEX") for e in operands_of)
 
 
 def _shared(steps: list[Step], every: list[Step], inputs: Inputs) -> list[Variable]:
