@@ -23,6 +23,7 @@ from difplug.compiling import (
 )
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.project import Project
+from difplug.frontend.reader import SourceFile
 
 _OTHER_LANGUAGES = (".c", ".cc", ".cpp", ".cxx")
 _STORAGE_FLAGS = ("-frecursive", "-fopenmp", "-fmax-stack-var-size", "-fno-automatic")
@@ -92,7 +93,7 @@ class Build:
                 objects.append(f"source{len(objects)}.o")
                 words = [
                     *flags_for(file, project, self.kind, self.flags),
-                    *self._for_calls(sources),
+                    *self._for_calls(file, sources),
                     "-c",
                     source,
                     "-o",
@@ -106,10 +107,11 @@ class Build:
         self._require(project, [self.pool.submit(self._run, [*words, "-o", "program"])])
         return self.folder / "program"
 
-    def _for_calls(self, sources: Instrumented) -> list[str]:
+    def _for_calls(self, file: SourceFile, sources: Instrumented) -> list[str]:
         """A routine may call itself for its differences. Its large arrays must stay static."""
         is_set = any(each.startswith(_STORAGE_FLAGS) for each in self.flags)
-        if not (self.kind.is_gnu and any(probe.calling for probe in sources.probes)):
+        callings = (probe.calling for probe in sources.probes if probe.unit.file is file)
+        if not (self.kind.is_gnu and any(each and each.is_recursive for each in callings)):
             return []
         return ["-frecursive", *["-fmax-stack-var-size=65536"] * (not is_set)]
 

@@ -129,3 +129,32 @@ def test_a_refusal_names_the_way_out(tmp_path):
     files = {"a.f90": RULED.format(1, 2).partition("\n")[2], "same.c": SAME}
     status, output = command(tmp_path, files, *files, "--start=2")
     assert status == 2 and "or check with --differences" in output, output
+
+
+@pytest.mark.parametrize(("flags", "size"), [("-fno-automatic", 1), ("", 10000)])
+def test_a_routine_that_calls_itself_for_differences_keeps_its_storage(tmp_path, flags, size):
+    source = f"""subroutine p(mode, x, f, d)
+  real(8) x(1), f, d(1), kept({size})
+  if (mode == 1) kept(1) = 2
+  if (mode == 1) return
+  call overwrite_the_stack
+  if (mode == 2) f = x(1)**2
+  if (mode == 3) d = kept(1)*x
+end
+recursive subroutine overwrite_the_stack
+  real(8) a(20000)
+  a = 7
+end
+!CHK d(j)=f,j=1,in=p(mode=2),at=p(mode=3)
+"""
+    driver = Driver(count=2, values={"MODE": 1})
+    (card,) = checked(tmp_path, source, flags=flags, differences=True, driver=driver).cards
+    assert (card.status, card.method) == (0, "exact and differences"), card
+
+
+def test_a_routine_that_writes_files_is_not_called_unasked(tmp_path):
+    source = RULED.format(1, 3).replace(
+        "  f = s", "  open (9, file='log')\n  write (9, *) x\n  close (9)\n  f = s"
+    )
+    status, output = command(tmp_path, {"a.f90": source, "s.c": SAME}, "a.f90", "s.c", "--start=2")
+    assert status == 1 and not (tmp_path / "log").exists(), output

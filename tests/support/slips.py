@@ -101,6 +101,9 @@ def through_cards_of_their_own(folder, name, every=1):
         files[f"cards{k}.f"] = "".join(cards)
     write(folder, files)
     lower, upper = zip(*(sorted([0.9 * x, 1.1 * x]) for x in STARTS[name]), strict=True)
+    if name == "colville6":
+        # Its function has pieces, which end at 100 and 200 in the second variable.
+        lower, upper = (lower[0], 0, *lower[2:]), (upper[0], 300, *upper[2:])
     driver = Driver(lower=lower, upper=upper, count=12)
     result = outcome(
         [folder / each for each in files], flags="-ffixed-line-length-none", driver=driver

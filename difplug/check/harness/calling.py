@@ -3,9 +3,10 @@
 It runs in a copy of the process, so it may overwrite anything: see copies.f90.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
+from difplug.analysis.graphs import reachable
 from difplug.check.harness import runtime, storage
 from difplug.check.harness.unknowns import Elements, Unknown
 from difplug.errors import DifplugError, refusal
@@ -23,6 +24,7 @@ from difplug.problem.skeleton import Skeleton
 
 # An array that is declared as A(*) or A(1) gets this many elements.
 _ROOM = 100_000
+_OUTWARD = ("OPEN(", "CALLSYSTEM(", "CALLEXECUTE_COMMAND_LINE(")
 _READ_ONLY = {"INTENT(IN)", "PARAMETER"}
 
 
@@ -93,6 +95,24 @@ class Calling:
         if not (symbol and (symbol.is_shared or is_reached)):
             raise self._refusal(f"{name} is not among its arguments and shared variables")
         return symbol
+
+    @property
+    def is_recursive(self) -> bool:
+        return self.callee.unit in (self.skeleton.unit, self.skeleton.unit.host)
+
+    @property
+    def opens_files(self) -> bool:
+        """Then even a copy of the process may leave a trace."""
+        writers = self.skeleton.writers
+
+        def callees(unit: Unit) -> Iterator[Unit]:
+            calls = (writers.calls(unit, statement) for statement in unit.statements)
+            return (call.unit.main or call.unit for each in calls for call in each if call.unit)
+
+        actions = (
+            s.span.guarded() for u in reachable([self.callee.unit], callees) for s in u.statements
+        )
+        return any(each.starts_with(_OUTWARD) and not each.assignment() for each in actions)
 
     def type_of(self, name: str) -> Type:
         return self.callee.variable(self._symbol(name)).type

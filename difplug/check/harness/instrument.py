@@ -124,7 +124,9 @@ class Instrumented:
         probe = made(exact, None)
         try:
             if self._differences:
-                probe.consult(self._calling(site, group), self._differences)
+                calling = self._calling(site, group)
+                if is_asked or not calling.opens_files:
+                    probe.consult(calling, self._differences)
         except DifplugError as error:
             for cause in error.diagnostics * is_asked:
                 self.project.report.warn(cause.position, cause.message, cause.help)
