@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 
 from difplug.backend.fortran.insertion import Insertions
-from difplug.callables.compiled.cache import cached
+from difplug.cache import cached
 from difplug.compilers import identify
 from difplug.compiling import (
     LINKED,
