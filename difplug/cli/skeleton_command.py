@@ -22,7 +22,8 @@ from difplug.lower.names.writers import Writers
 from difplug.options import FREE_SUFFIXES, Options
 from difplug.skeletons.choice import Choice
 from difplug.skeletons.interface import Interface, routine_named, routines_of
-from difplug.skeletons.writing import Derivative, Text, check_card, routines
+from difplug.skeletons.routines import Derivative, check_card, routines
+from difplug.skeletons.text import Text
 
 _FIXED_SUFFIXES = (".f", ".for", ".ftn", ".fpp", ".f77")
 

@@ -58,6 +58,12 @@ class Choice:
         """Those of the variables, without subscripts."""
         return [each.partition("(")[0] for each in self.variables]
 
+    @property
+    def is_result(self) -> bool:
+        """Whether the function is the result of a FORTRAN function."""
+        routine = self.interface.routine
+        return bool(routine.result) and self.function == routine.name
+
     def symbol(self, name: str) -> Symbol:
         symbol = self.interface.symbol(name)
         assert symbol
