@@ -77,7 +77,7 @@ _AS_F = re.compile(
     r"|(default|real|integer|fixed|free|d-lines|init|fpe|max)-.*|module-private|all-intrinsics)"
 )
 _REFUSED = {
-    r"-fdefault-integer-8|-finteger-4-integer-8": "changes the kind of integers",
+    r"-finteger-4-integer-8": "changes the kind of integers",
     r"-fno-align-commons": "changes the layout of COMMON blocks",
     r"-fbackslash": "changes what character constants hold",
     r"-fmodule-private": "changes which names a module gives",

@@ -1,9 +1,9 @@
 ! What the code of a live CCHK card calls. The routines are declared PURE, so that a card may stand
 ! in a pure procedure.
 module difplug_check
-  use, intrinsic :: iso_c_binding, only: c_double, c_float, c_int, c_loc, c_ptr
+  use, intrinsic :: iso_c_binding, only: c_double, c_float, c_int, c_int64_t, c_loc, c_ptr
   implicit none
-  private :: c_double, c_float, c_int, c_loc, c_ptr
+  private :: c_double, c_float, c_int, c_int64_t, c_loc, c_ptr
   logical :: difplug_is_tracing = .true.
 
   abstract interface
@@ -101,9 +101,15 @@ contains
     call difplug_note(number, c_loc(x), x)
   end subroutine
 
-  elemental subroutine difplug_count(number, n)
+  elemental subroutine difplug_count4(number, n)
     integer(c_int), intent(in) :: number
     integer(c_int), intent(in), target :: n
+    call difplug_note(number, c_loc(n), real(n, c_double))
+  end subroutine
+
+  elemental subroutine difplug_count8(number, n)
+    integer(c_int), intent(in) :: number
+    integer(c_int64_t), intent(in), target :: n
     call difplug_note(number, c_loc(n), real(n, c_double))
   end subroutine
 

@@ -61,7 +61,7 @@ def test_agreement_leaves_nothing_behind_but_the_reports(tmp_path):
         ("CONTINUE", "X(INT(1D8*X(1))) = 0", (), "main.f:8:7: error: the program crashed"),
         ("      CONTINUE", "    1 GOTO 1", ("--timeout", "1"), "time limit of 1 s"),
         ("", "", ("--compiler", "no-such-compiler"), "cannot find the compiler"),
-        ("", "", ("--fflags", "-fdefault-integer-8"), "difplug cannot follow"),
+        ("", "", ("--fflags", "-finteger-4-integer-8"), "difplug cannot follow"),
         ("", "", ("--fflags", "-freal-8-real-16"), "leave it out"),
         ("", "", ("--stdin", "absent"), "absent: No such file"),
         ("", "", ("--start", "1,2"), "the driver's options do not apply"),

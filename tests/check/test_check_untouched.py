@@ -35,14 +35,18 @@ LEGACY = """\
 CARDS = "".join(f"CCHK  GF(J)=FX,J=1,N,IN={n}(MODE=2),AT={n}(MODE=3)\n" for n in ("PA", "PB"))
 
 
-def test_each_entry_and_each_way_out_is_checked(tmp_path):
+@pytest.mark.parametrize("flags", ["", "-fdefault-integer-8"])
+def test_each_entry_and_each_way_out_is_checked(tmp_path, flags):
     write(tmp_path, {"legacy.f": LEGACY, "cards.f": CARDS})
     driver = Driver(start="own", count=30, values={"MODE": 1})
-    right, wrong = outcome([tmp_path / "legacy.f", tmp_path / "cards.f"], driver=driver).cards
+    result = outcome([tmp_path / "legacy.f", tmp_path / "cards.f"], driver=driver, flags=flags)
+    assert not result.errors, result
+    right, wrong = result.cards
     assert (right.status, right.points, wrong.points) == (0, 31, 31), right
     (finding,) = wrong.findings
     assert (finding.entry, finding.failures) == ("GF(2)", 31)
     assert finding.point == {"X(1)": 3, "X(2)": 5} and finding.assigned_at[0].line == 16
+    assert "30.D0 should be 4D0" in finding.cause
     assert "support the exact value" in finding.second_opinion
 
 

@@ -143,7 +143,7 @@ def test_an_error_in_a_header_names_the_header(tmp_path):
 @pytest.mark.parametrize(
     "flags",
     [
-        "-fdefault-integer-8",
+        "-finteger-4-integer-8",
         "-fno-align-commons",
         "-ffixed-line-length-60",
         "-freal-4-real-8 -freal-8-real-16",

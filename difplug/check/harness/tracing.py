@@ -29,7 +29,12 @@ from difplug.problem.skeleton import Skeleton
 _MOST_OPERANDS = 60
 # Each takes time to compile.
 _MOST_STATEMENTS, _MORE_FOR_A_CARD = 1500, 20
-_NOTES = {("REAL", 4): "NOTE4", ("REAL", 8): "NOTE8", ("INTEGER", 4): "COUNT"}
+_NOTES = {
+    ("REAL", 4): "NOTE4",
+    ("REAL", 8): "NOTE8",
+    ("INTEGER", 4): "COUNT4",
+    ("INTEGER", 8): "COUNT8",
+}
 _MASKED = re.compile(r"(?:\w+:)?(?:WHERE|FORALL)(?=\()")
 
 
