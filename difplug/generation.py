@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from difplug import limits
 from difplug.ad.choice import derivative_steps
+from difplug.ad.sparse.stability import warn_of_real_tests
 from difplug.backend.fortran.insertion import Insertions
 from difplug.capacity import check_targets
 from difplug.errors import DifplugError, Position, internal_error, refusal
@@ -84,6 +85,8 @@ class Generator:
         )
         constants = group.constants() if any(request.order for request in group.requests) else []
         verify(steps)
+        if group.requests[0].is_pattern:
+            warn_of_real_tests(steps, cards[0].position, self.project.report)
         if group.requests[0].sparse and any(isinstance(step, Halt) for step in walk(steps)):
             check_targets(group, group.requests[0])
         if not (clash := group.target_among_inputs()):
