@@ -57,7 +57,7 @@ class Symbol:
     @property
     def is_allocated_storage(self) -> bool:
         """Whether it is deferred, or a part of what is."""
-        return self.is_deferred or bool(self.parent and self.parent.is_allocated_storage)
+        return self.is_deferred or bool(self.outer and self.outer.is_allocated_storage)
 
     @property
     def is_ragged(self) -> bool:

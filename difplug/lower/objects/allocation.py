@@ -163,12 +163,12 @@ def _widen(scope: Scope, symbol: Symbol, ends: Ends) -> None:
 
 def release(reference: Reference) -> None:
     """It may have the dimensions of the arrays that it is a part of."""
-    step = parts.ASSOCIATED if reference.is_pointer else parts.ALLOCATED
-    _fill(
-        reference.scope,
-        references.inquiry(reference, step),
-        views.of_node(reference.scope.table.false),
-    )
+    scope, table = reference.scope, reference.scope.table
+    values = {parts.ASSOCIATED if reference.is_pointer else parts.ALLOCATED: table.false}
+    for k in range(1, reference.own + 1) if reference.symbol.is_ragged else ():
+        values |= {f"{parts.LOWER}{k}": table.integer(1), f"{parts.UPPER}{k}": table.integer(0)}
+    for step, value in values.items():
+        _fill(scope, references.inquiry(reference, step), views.of_node(value))
 
 
 def start(scope: Scope, symbol: Symbol) -> None:

@@ -1,6 +1,7 @@
 """Array syntax: elements, sections, constructors and assignment."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial, reduce
 
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
@@ -118,7 +119,9 @@ def implied_values(scope: Scope, implied: Syntax) -> Iterator[Syntax]:
     for value in range(first, last + (1 if stride > 0 else -1), stride):
         outer = scope.overrides
         for item in items:
-            scope.overrides = outer | {name: views.of_node(scope.table.integer(value))}
+            scope.overrides = outer | {
+                name: views.of_node(scope.default_integer(scope.table.integer(value)))
+            }
             try:
                 yield item
             finally:
@@ -132,11 +135,51 @@ def constructed(scope: Scope, syntax: Syntax) -> View:
     if listed or (type and listed is not None):
         code.steps += steps
         return holding(scope, listed, type or listed[0].type)
-    type, count = type or _item_type(scope, syntax), code.scalar("N", 0)
-    growing = views.allocated(code, "W", type, ((count.like(1), None),))
-    _append(scope, items, growing, count)
+    type, one = type or _item_type(scope, syntax), scope.table.integer(1)
+    runs = [_run(scope, item) for item in items]
+    if all(runs):
+        return _joined(scope, [run for run in runs if run], type)
+    count, growing = code.scalar("N", 0), views.allocated(code, "W", type, ((one, None),))
+    for item, run in zip(items, runs, strict=True):
+        _append(scope, run or item, growing, count)
     start = None if type.is_complex else growing.start
     return View(type, views.from_one([count]), growing.at, start)
+
+
+def _run(scope: Scope, item: Syntax) -> View | None:
+    """The elements of an item, unless their number shows only as an implied DO runs."""
+    if item.kind != "implied":
+        given = scope.value(item)
+        return given if isinstance(given, View) else views.of_node(given)
+    with scope.code.into([]) as steps:
+        inner, name, (first, last, stride) = loop_of(scope, item)
+    with scope.code.into([]), scope.overriding({name: views.of_node(scope.code.scalar("I"))}):
+        value = scope.value(inner[0]) if len(inner) == 1 and inner[0].kind != "implied" else None
+    if not isinstance(value, Node):
+        return None
+    scope.code.steps += steps
+
+    def at(places: Sequence[Node]) -> Node:
+        index = scope.default_integer((places[0] - 1).apply("mul", stride) + first)
+        with scope.overriding({name: views.of_node(index)}):
+            return scope.scalar(inner[0])
+
+    return View(value.type, views.from_one([trip_count(first, last, stride)]), at)
+
+
+def _joined(scope: Scope, runs: Sequence[View], type: Type) -> View:
+    code, ends = scope.code, [scope.table.integer(0)]
+    for run in runs:
+        sizes = (extent.apply("MAX", 0) for extent in run.extents if extent)
+        size = reduce(partial(scope.table.apply, "mul"), sizes, ends[0].like(1))
+        ends.append(code.held(ends[-1] + size))
+    joined = views.allocated(code, "W", type, views.from_one(ends[-1:]))
+    for run, before in zip(runs, ends, strict=False):
+        bounds = views.from_one([extent for extent in run.extents if extent])
+        with views.each_place(code, run.extents) as places:
+            place = before + views.offset_of(scope.table, bounds, places) + 1
+            code.set(joined.at([place]), run.nth(places))
+    return joined
 
 
 def holds_structures(scope: Scope, constructor: Syntax) -> bool:
@@ -203,22 +246,19 @@ def _item_type(scope: Scope, syntax: Syntax) -> Type:
             return _item_type(scope, first)
 
 
-def _append(scope: Scope, items: Sequence[Syntax], array: View, count: Node) -> None:
-    code = scope.code
-    for item in items:
-        if item.kind == "implied":
-            inner, name, (first, last, stride) = loop_of(scope, item)
-            with (
-                code.loop(first, last, stride) as index,
-                scope.overriding({name: views.of_node(index)}),
-            ):
-                _append(scope, inner, array, count)
-            continue
-        value = scope.value(item)
-        view = value if isinstance(value, View) else views.of_node(value)
-        with views.each_place(code, view.extents) as places:
+def _append(scope: Scope, item: Syntax | View, array: View, count: Node) -> None:
+    code, run = scope.code, item if isinstance(item, View) else _run(scope, item)
+    if run:
+        with views.each_place(code, run.extents) as places:
             code.set(count, count + 1)
-            code.set(array.at([count]), view.nth(places))
+            code.set(array.at([count]), run.nth(places))
+    elif isinstance(item, Syntax):
+        inner, name, (first, last, stride) = loop_of(scope, item)
+        with code.loop(first, last, stride) as index:
+            named = views.of_node(scope.default_integer(index))
+            with scope.overriding({name: named}):
+                for each in inner:
+                    _append(scope, each, array, count)
 
 
 def _stores(target: Node) -> list[Node]:

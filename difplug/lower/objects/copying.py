@@ -62,7 +62,7 @@ def _reallocated(target: Reference, value: Value) -> tuple[Reference, Value]:
         value = views.stored(code, views.fixed(code, value)) if is_read else value
     if is_read:
         ends = [(low, high) for low, high in value.bounds if high]
-    elif _is_assigned_once(target):
+    if _is_assigned_once(target) and not is_read:
         differs = scope.table.true
     elif scope.knows_status(target.symbol):
         differs |= ~references.status(target)
@@ -76,7 +76,7 @@ def _reads(scope: Scope, value: View, target: Reference) -> bool:
         scope.code.scalar("V", value.nth([scope.code.scalar("I") for _ in value.bounds]))
     ends = [end for pair in value.bounds for end in pair if end]
     read = variables_in([*ends, *(node for step in walk(steps) for node in operands(step))])
-    own = variables_in([end for pair in target.bounds for end in pair if end and end.op == "load"])
+    own = (end.value for pair in target.bounds for end in pair if end and end.op == "load")
     return not read.isdisjoint({*own, *allocation.variables(scope, target.symbol)})
 
 

@@ -55,7 +55,7 @@ def open_loops(scope: Scope, header: Span) -> None:
         index = code.scalar(syntax.text)
         step = index.like(1) if stride.kind == "missing" else scope.integer(stride)
         code.add(loop := Do(index, scope.integer(first), scope.integer(last), step, []))
-        code.steps, indices[syntax.text] = loop.body, views.of_node(index)
+        code.steps, indices[syntax.text] = loop.body, views.of_node(scope.default_integer(index))
     scope.overrides = scope.overrides | indices
 
 
