@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor, Future
 from pathlib import Path
 
+from difplug.cache import cached
 from difplug.check.harness.instrument import Instrumented
 from difplug.check.settings import Settings
 from difplug.compilers import identify
@@ -37,7 +38,6 @@ _SUPPORT = (
     "tallies",
     "support",
 )
-_compiled_support: dict[tuple[str, ...], dict[str, bytes]] = {}
 
 
 def is_fortran(path: str) -> bool:
@@ -59,31 +59,39 @@ class Build:
             )
         self.compiler = [os.path.abspath(found), *words]
         self.kind = identify(shlex.join(self.compiler))
-        self.flags = ["-g", *anchored(settings.flags)]
+        self.flags = ["-g1" if self.kind.is_gnu else "-g", *anchored(settings.flags)]
         self.flags += ["-std=legacy", "-w", "-fdiagnostics-color=never"] if self.kind.is_gnu else []
         self._support = pool.submit(self._compile_support)
 
-    def _compile_support(self) -> tuple[int, str]:
-        """Once in a process for each compiler."""
-        key = (*self.compiler, self.kind.version, str(os.stat(self.compiler[0]).st_mtime_ns))
-        if key not in _compiled_support:
-            texts = (Path(__file__).with_name(f"{name}.f90").read_bytes() for name in _SUPPORT)
-            (self.folder / "support.f90").write_bytes(b"".join(texts))
-            status, output = self._run(["-c", "support.f90"])
+    def _compile_support(self) -> None:
+        """Once for each compiler, unless the cache cannot be written."""
+        texts = (Path(__file__).with_name(f"{name}.f90").read_bytes() for name in _SUPPORT)
+        source = b"".join(texts)
+
+        def make(folder: Path) -> None:
+            (folder / "support.f90").write_bytes(source)
+            command = [*self.compiler, "-c", "support.f90"]
+            status, output = run_compiler(command, folder, self.settings.env)
             if status:
-                return status, output
-            made = [self.folder / "difplug_check.mod", self.folder / "support.o"]
-            _compiled_support[key] = {path.name: path.read_bytes() for path in made}
-        for name, content in _compiled_support[key].items():
-            (self.folder / name).write_bytes(content)
-        return 0, ""
+                raise refusal(
+                    None, f"the compiler rejects difplug's own routines:\n{output.strip()}"
+                )
+
+        changed_at = str(os.stat(self.compiler[0]).st_mtime_ns)
+        try:
+            kept = cached([*self.compiler, self.kind.version, changed_at, source], make)
+        except DifplugError:
+            make(self.folder)
+        else:
+            for name in ("difplug_check.mod", "support.o"):
+                shutil.copy(kept / name, self.folder)
 
     def _run(self, words: Sequence[str], program: Sequence[str] = ()) -> tuple[int, str]:
         return run_compiler([*(program or self.compiler), *words], self.folder, self.settings.env)
 
     def program(self, sources: Instrumented) -> Path:
         project = sources.project
-        self._require(project, [self._support])
+        self._support.result()
         objects: list[str] = []
         for files in in_module_order(project, sources.modules_used):
             jobs = []

@@ -1,6 +1,7 @@
 """`difplug check` as CI sees it: building, running, exit status and reports."""
 
 import json
+import os
 import subprocess
 from xml.etree import ElementTree
 
@@ -170,3 +171,8 @@ end subroutine
     status, output = command(tmp_path, {"a.f90": source}, "a.f90", "--start", "2")
     assert status == 1
     assert "nothing gives C a value" in output
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, monkeypatch):
+    monkeypatch.setenv("DIFPLUG_CACHE", os.devnull)
+    assert run(tmp_path, MAIN)[0] == 0
