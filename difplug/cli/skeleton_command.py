@@ -195,7 +195,11 @@ class Command:
 
 
 def _some_sizes(choice: Choice) -> list[str]:
-    """Options of `check` that give a value to each argument in the card's ranges."""
+    """Options of `check` that settle the card's ranges."""
     bounds = " ".join(each.bounds for each in (*choice.rows(), choice.columns()))
+    if len(choice.names) == 1 and [d.text for d in choice.symbol(choice.names[0]).dimensions] == [
+        ":"
+    ]:
+        return ["--start", "1,2,3,4"]
     names = (n for n in choice.interface.routine.arguments if n in re.findall(NAME, bounds))
     return [word for n in names if choice.interface.is_count(n) for word in ("--set", f"{n}=4")]
