@@ -36,6 +36,7 @@ from difplug.passes.rename import Renaming
 from difplug.problem import checks
 from difplug.problem.definitions import Result
 from difplug.problem.inputs.above import assigned_above, steps_above
+from difplug.problem.inputs.aliasing import check_aliases
 from difplug.problem.inputs.binding import Inputs
 from difplug.problem.inputs.constancy import Constancy
 from difplug.problem.inputs.first_values import FirstValues, at_read
@@ -114,6 +115,7 @@ def _needed(inputs: Inputs, steps: list[Step], unroll: bool, holds: list[Step]) 
     if not model.keeps_calls:
         checks.check_flat(sources, steps)
     user_rules.check_reach(model, steps, {*changed, *sources.variables})
+    check_aliases(sources, steps, changed)
     if any(isinstance(step, Call) for step in walk(steps)):
         checks.check_calls(sources, steps, changed | assigned_above(inputs, holds))
     return steps

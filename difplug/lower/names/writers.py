@@ -9,7 +9,7 @@ from difplug.frontend.library.signatures import signature_of
 from difplug.frontend.project import Project
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span, Statement
-from difplug.frontend.units import Unit
+from difplug.frontend.units import Unit, association
 from difplug.lower.names.intrinsic_names import is_intrinsic
 
 
@@ -91,6 +91,11 @@ class Writers:
         for inner in unit.contained.values():
             yield from self._nested(inner, hidden.union(self.project.declarations(inner).symbols))
 
+    def is_passed(self, symbol: Symbol, statement: Statement | None) -> bool:
+        """Whether the statement is a call that may assign it."""
+        is_call = statement and not statement.span.guarded().assignment()
+        return bool(is_call and statement in self.of(symbol.unit, symbol.name))
+
     def is_target(self, symbol: Symbol) -> bool:
         """Whether a card in its unit assigns it."""
         cards = (item for item in symbol.unit.body if isinstance(item, RequestCard))
@@ -100,6 +105,12 @@ class Writers:
     def assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
         yield from effects.assigned(statement.span)
         yield from self.in_namelists(unit, statement)
+        action = statement.span.guarded()
+        if sides := association(action):
+            yield sides[0].take_name()[0]
+        elif action.starts_with(("DEALLOCATE(", "NULLIFY(")) and not action.assignment():
+            listed = action.cut(action.text.index("(") + 1, len(action.text) - 1)
+            yield from (item.take_name()[0] for item in listed.split())
         for invoked in self.calls(unit, statement):
             known = not invoked.unit and signature_of(
                 invoked.call.name, len(invoked.call.arguments)

@@ -16,6 +16,7 @@ from difplug.ir.steps import (
     Refusal,
     Step,
     accesses,
+    defined,
     expanded,
     operands,
     read,
@@ -221,7 +222,7 @@ class Slice:
 
     def _followed(self, above: list[Step], candidates: list[Variable]) -> list[Step]:
         calls = [s for s in walk(above) if isinstance(s, Call) and self._may_set(s, candidates)]
-        set_above, varying = written(above), depending(above, self.variables)
+        set_above, varying = defined(above), depending(above, self.variables)
         followed = [
             v for v in candidates if v in set_above and (v in varying or not self._is_given(v))
         ]

@@ -107,7 +107,11 @@ class FirstValues:
         """False for a local variable, which is as undefined in the model as in the code."""
         model, (original, _) = self.model, self._original(first.variable)
         symbol = model.symbols.get(original)
-        if not symbol or first.is_certain:
+        if symbol and original in self.inputs.assigned and model.starts_undefined(symbol):
+            return False
+        # A section that a call is to fill is copied in as well as out.
+        is_passed = symbol and model.writers.is_passed(symbol, first.step.origin)
+        if not symbol or (first.is_certain and not is_passed):
             return bool(symbol)
         writers = model.writers.of(symbol.unit, symbol.name) if symbol.unit is model.unit else []
         return (
@@ -192,8 +196,9 @@ class FirstValues:
         """Where it shows only at run time which values are read first, they are checked then."""
         symbol = self.model.symbols[self._original(first.variable)[0]]
         is_state = isinstance(error, StateError) and data.initialized(self.model.scope, symbol)
+        is_pointer = bool(symbol.parent and "POINTER" in symbol.parent.attributes)
         is_cache = first.is_cached and not (
-            first.variable.bounds or isinstance(error, NoValueError)
+            first.variable.bounds or is_pointer or isinstance(error, NoValueError)
         )
         if (
             is_state
@@ -259,8 +264,11 @@ class FirstValues:
         symbol = model.symbols[original]
         placed = at_read(error, symbol, first.step)
         is_callee = all(s.unit is not symbol.unit for s in model.project.scopes(model.unit))
-        if is_callee and model.area_of(original) is None:
-            model.lessons.refuse(model.project, placed, [CallSite(symbol.unit, None)])
+        is_own = is_callee and model.area_of(original) is None
+        is_named = model.project.can_name_part(model.skeleton.unit, symbol)
+        if is_own or not (is_named and model.can_reach(symbol)):
+            within = model.calls_to(first.step.origin) or [CallSite(symbol.unit, None)] * is_own
+            model.lessons.refuse(model.project, placed, within)
         return placed
 
     def _with_copies(self, steps: list[Step]) -> list[Step]:

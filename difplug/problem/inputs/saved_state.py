@@ -71,9 +71,10 @@ def _has_calls(steps: list[Step]) -> bool:
 def _is_constant(inputs: Inputs, steps: list[Step], wanted: Iterable[Variable]) -> bool:
     """Whether the steps read nothing but DATA, and what they have assigned themselves."""
     made, live = written(steps), Liveness(steps, wanted).at_start & read(steps)
+    named = inputs.sources.model.symbols
     is_refused = any(isinstance(step, Refusal) for step in walk(steps))
     return not is_refused and all(
-        v.bounds or v.type.base == "CHARACTER" if v in made else inputs.is_data(v)
+        v.bounds or v.type.is_text or v not in named if v in made else inputs.is_data(v)
         for v in live
         if v.is_private
     )
