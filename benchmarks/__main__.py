@@ -28,6 +28,7 @@ SEPARATE = (
     "sumt",
     "null-build",
     "large-common",
+    "linear-solve",
     "callables",
 )
 

@@ -98,3 +98,12 @@ def test_threads_share_nothing(case, tmp_path):
     files = {"model.f90": MODEL, "skeleton.f90": case}
     assert "BLOCK" in generate(tmp_path, files, "--fflags=-fopenmp", output="out.f90").text
     assert int(run([build(tmp_path, ["out.f90"], ["-fopenmp"])], tmp_path)) == 0
+
+
+def test_threads_share_nothing_where_variables_are_static(tmp_path):
+    files = {"model.f90": MODEL, "skeleton.f90": grad()}
+    assert generate(tmp_path, files, "--fflags=-fno-automatic", output="out.f90").text
+    run(["gfortran", "-fno-automatic", "-c", "out.f90"], tmp_path)
+    assert " b dif" not in run(["nm", "out.o"], tmp_path)
+    (tmp_path / "main.f90").write_text(THREADS.format("call grad(n, m, x, d)\n"))
+    assert int(run([build(tmp_path, ["out.o", "main.f90"], ["-fopenmp"])], tmp_path)) == 0

@@ -90,18 +90,32 @@ class Insertions:
         comments = [
             Line(row, is_comment=True) for text in heading for row in wrap(text, _COMMENT_WIDTH)
         ]
+        # The checker's code, which has a line of its own, runs in one thread.
+        lines = self._scoped(unit, card, listing, line is None and self._is_all_static(unit))
         line = card.statement.lines[1] if line is None else line
-        self._code.setdefault(line, []).extend([*comments, *self._scoped(unit, card, listing)])
+        self._code.setdefault(line, []).extend([*comments, *lines])
 
     def _may_share_variables(self, unit: Unit) -> bool:
         """Whether threads could share a variable that the routine declares."""
-        if "SAVE" in self.project.declarations(unit).blanket:
-            return True
+        return "SAVE" in self.project.declarations(unit).blanket or self._is_parallel(unit)
+
+    def _is_all_static(self, unit: Unit) -> bool:
+        """Under -fno-automatic, only a RECURSIVE routine has variables of each thread's own."""
+        is_static = self.project.options.save_locals and "RECURSIVE" not in unit.prefixes
+        is_called = unit.kind in ("SUBROUTINE", "FUNCTION") and not self._is_parallel(unit)
+        return (
+            is_static
+            and is_called
+            and holder_of(unit) is unit
+            and self._procedures[unit].are_possible
+        )
+
+    def _is_parallel(self, unit: Unit) -> bool:
         first = unit.header.lines[0] if unit.header else max(0, unit.first_line - 1)
         last = unit.end.lines[1] if unit.end else None
         return any(map(_PARALLEL.search, self.file.content.lines[first:last]))
 
-    def _scoped(self, unit: Unit, card: Card, listing: Listing) -> list[Line]:
+    def _scoped(self, unit: Unit, card: Card, listing: Listing, in_routine: bool) -> list[Line]:
         """A BLOCK gives the code its own variables, or its own meaning of the routine's names."""
         hidden = [name for name in listing.intrinsics if self._is_taken(unit, name)]
         externals = {n: t for n, t in listing.externals.items() if t or self._is_taken(unit, n)}
@@ -123,6 +137,9 @@ class Insertions:
             and name.isidentifier()
             and not isinstance(self.project.lookup(unit, name), Symbol)
         ]
+        if in_routine:
+            name = self._procedures[unit].add_inner([*map(Line, head), *listing.lines])
+            return [*map(Line, [*mentions, f"CALL {name}"])]
         return [*map(Line, [*mentions, "BLOCK", *head]), *listing.lines, Line("END BLOCK")]
 
     def _is_taken(self, unit: Unit, name: str) -> bool:

@@ -78,6 +78,20 @@ class Procedures:
             for each in part:
                 self._write(each, len(part) > 1 or each in callees[each], overlaps)
 
+    def add_inner(self, lines: list[Line]) -> str:
+        """The name of a new subroutine with these lines, which reach the holder's variables."""
+        name = self.names.fresh("CARD")
+        self._append(f"RECURSIVE SUBROUTINE {name}", lines)
+        return name
+
+    def _append(self, heading: str, lines: list[Line]) -> None:
+        indented = (replace(line, depth=line.depth + 1) for line in lines)
+        self.lines += [
+            Line("PURE " * self._unit.is_pure + heading),
+            *indented,
+            Line("END SUBROUTINE"),
+        ]
+
     def name(self, procedure: Procedure) -> str:
         return self._names[procedure]
 
@@ -101,18 +115,15 @@ class Procedures:
         write_steps(procedure.body, listing, self, procedure)
         # RECURSIVE keeps its variables on the stack, whatever the compiler is told.
         is_automatic = is_recursive or self.project.options.save_locals
-        prefix = "PURE " * self._unit.is_pure + "RECURSIVE " * is_automatic
+        prefix = "RECURSIVE " * is_automatic
         parameters = ",".join(map(declarations.name, procedure.parameters))
         head = [
             *declarations.uses,
             *listing.interface(listing.intrinsics, listing.externals),
             *declarations.statements(),
         ]
-        self.lines += [
-            Line(f"{prefix}SUBROUTINE {self._names[procedure]}({parameters})"),
-            *(replace(line, depth=line.depth + 1) for line in (*map(Line, head), *listing.lines)),
-            Line("END SUBROUTINE"),
-        ]
+        heading = f"{prefix}SUBROUTINE {self._names[procedure]}({parameters})"
+        self._append(heading, [*map(Line, head), *listing.lines])
 
 
 def _invoked(steps: list[Step]) -> list[Invoke]:
