@@ -9,7 +9,8 @@ from math import inf, prod
 
 from difplug.analysis import aliases
 from difplug.analysis.intervals import interval
-from difplug.analysis.provenance import Chain, Fact, Match, Tracer
+from difplug.analysis.provenance.facts import Chain, Fact, Match
+from difplug.analysis.provenance.tracer import Tracer
 from difplug.errors import Diagnostic, DifplugError
 from difplug.frontend.cards import Card
 from difplug.frontend.symbols import Symbol
