@@ -15,11 +15,11 @@ from difplug.ad.written_out.forward import UnfitError
 from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError
 from difplug.ir.builder import Builder
-from difplug.ir.linearization import with_plain_values
 from difplug.ir.steps import Do, Loop, Step, accesses, operands, procedures_in, walk, written
 from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
 from difplug.passes.growth import with_reserves
+from difplug.passes.linearization import with_plain_values
 from difplug.passes.propagate import TooLargeError
 from difplug.passes.replay import recorded
 from difplug.problem.request import Program, Request

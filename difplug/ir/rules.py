@@ -157,7 +157,7 @@ _ROWS = (
         chooses=True),
     # A product whose first factor is switched off where the second is zero: see Table.chain.
     Row("chain", "rr", operator.mul, lambda r, a, b: (b, a), symbol="*"),
-    # The derivatives of the first operand, and the value of the second: see ir.linearization.
+    # The derivatives of the first operand, and the value of the second: see passes.linearization.
     Row("revalued", "rr", lambda slope, value: value, lambda r, slope, value: (1, 0)),
     Row("lt", "aa", operator.lt, result=_LOGICAL, symbol=".LT."),
     Row("le", "aa", operator.le, result=_LOGICAL, symbol=".LE."),

@@ -165,7 +165,8 @@ def _is_set_below(writers: Writers, routine: Unit, symbol: Symbol) -> bool:
 def is_visible(symbol: Symbol, routine: Unit) -> bool:
     """Whether the routine's caller can see it: an argument, the result, or what is shared."""
     is_passed = symbol.name.partition("%")[0] in (*routine.arguments, routine.result)
-    return is_passed or symbol.is_shared or symbol.unit is not (routine.main or routine)
+    may_be_shared = symbol.is_shared or "EQUIVALENCE" in symbol.attributes
+    return is_passed or may_be_shared or symbol.unit is not (routine.main or routine)
 
 
 def _definitions(unit: Unit, faults: Report) -> Iterator[Definition]:

@@ -52,6 +52,11 @@ RESULTS = {
     "a state updated in place": Program(
         STEP, asking("A(I,J)=X(I),I=1,3,J=1,3,IN=STEP", "A,X"), [3, 0, 3, 2, 1, 2, 0, 0, 1, 2, 3, 5]
     ),
+    "names that are equivalent to COMMON": Program(
+        fixed("SUBROUTINE MODEL", DOUBLE, "COMMON /V/ W(4); DIMENSION X(3)",
+              "EQUIVALENCE (W(2),X),(W,F); F=X(1)*X(3); END"),
+        asking("D(J)=F,J=1,3,IN=MODEL"), [5, 0, 2],
+    ),
     "an early return": Program(
         routine("F=X(1); IF (X(2).GT.0) RETURN; F=X(3)"), asking("D(J)=F,J=1,3,IN=MODEL"), [1, 0, 0]
     ),

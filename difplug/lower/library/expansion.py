@@ -16,7 +16,6 @@ from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.builder import Builder
 from difplug.ir.evaluation import replaced
-from difplug.ir.linearization import change, frozen
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.steps import (
     Allocate,
@@ -46,6 +45,7 @@ from difplug.lower.procedures.invocation import invoke
 from difplug.lower.statements.library_calls import has_rule, with_known_calls
 from difplug.options import Options
 from difplug.passes.inlining import Inliner
+from difplug.passes.linearization import change, frozen
 from difplug.passes.propagate import propagated
 
 _LIBRARY = "LIBRARY_"
