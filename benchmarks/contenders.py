@@ -102,7 +102,7 @@ def _names(workload: Workload) -> Iterator[str]:
     is_huge = workload.m > 100
     yield from [OPTIMIZED] if is_huge else [OPTIMIZED, DEFAULT]
     yield from PEERS if workload.is_straight else ()
-    yield from [HAND] if workload.example else ()
+    yield from [HAND] if workload.example or workload.hand else ()
     yield from [DIFFERENCES] if workload.order == 1 and not is_huge else ()
 
 
@@ -115,6 +115,8 @@ def _build(workload: Workload, name: str, folder: Path) -> Result:
         made = measure.cost([sys.executable, _PEERS_SCRIPT, name, model, source, *sizes])
     elif name == HAND and workload.example:
         source.write_text((workload.example / "hand.f").read_text())
+    elif name == HAND:
+        source.write_text(workload.hand)
     elif name == DIFFERENCES:
         (folder / "steps.f90").write_text(_DIFFERENCES.format(**vars(workload)))
         measure.compile_object(folder / "steps.f90")

@@ -55,8 +55,11 @@ def print_tables(results: Results) -> None:
             for workload, each in results.items()
         )
         print_table(["workload", f"{OPTIMIZED}, {unit}", *names], rows)
-    if ratios := [r for each in results.values() if (r := _ratio(each, HAND, "call"))]:
-        print(f"Hand-coded over {OPTIMIZED}, geometric mean: {geometric_mean(ratios):.2f}\n")
+    colville = (each for name, each in results.items() if name.startswith("colville"))
+    if ratios := [r for each in colville if (r := _ratio(each, HAND, "call"))]:
+        print(
+            f"Colville, hand-coded over {OPTIMIZED}, geometric mean: {geometric_mean(ratios):.2f}\n"
+        )
 
 
 def plot(results: Results, path: Path) -> None:

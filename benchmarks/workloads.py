@@ -41,6 +41,8 @@ class Workload:
     example: Path | None = None
     # Whether X(1) is zero at every point.
     has_zero: bool = field(default=False, repr=False)
+    # A hand-coded DERIVE, for a workload that is no example.
+    hand: str = field(default="", repr=False)
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -99,26 +101,34 @@ def polynomials(name: str, seed: int, functions: int = 50, terms: int = 20) -> W
 
 
 def at_a_zero() -> Workload:
-    """With no negative exponents, and at points that the guard sends to the safe path."""
+    """With no negative exponents, and at points with a zero."""
     usual = polynomials("polynomials, a zero in X", 1)
     return replace(usual, model=usual.model.replace("**(-", "**( "), has_zero=True)
 
 
 def kinetics(species: int = 75, reactions: int = 200) -> Workload:
+    """The hand-coded Jacobian goes reaction by reaction, as a chemist writes one."""
     rng = random.Random(1)
-    body = ["CFN,G\n"]
+    body, hand = ["CFN,G\n"], ["B = 0"]
     changes: dict[int, list[str]] = {i: [] for i in range(1, species + 1)}
     for r in range(1, reactions + 1):
         taken = rng.choices(list(changes), k=rng.choice((1, 2, 2, 2, 2, 3)))
         made = rng.choices(list(changes), k=rng.choice((1, 2, 2, 3)))
         rate = f"{rng.uniform(1, 9):.4f}D{rng.randint(-3, 3)}"
         body.append(statement(f"R{r} = {rate}" + "".join(f"*X({i})" for i in taken)))
-        for i in sorted({*taken, *made}):
-            if net := made.count(i) - taken.count(i):
-                changes[i].append("+-"[net < 0] + f"{abs(net)}*" * (abs(net) > 1) + f"R{r}")
+        nets = {i: made.count(i) - taken.count(i) for i in sorted({*taken, *made})}
+        signs = {i: "+-"[n < 0] + f"{abs(n)}*" * (abs(n) > 1) for i, n in nets.items() if n}
+        for i, sign in signs.items():
+            changes[i].append(f"{sign}R{r}")
+        for j in sorted(set(taken)):
+            others = [f"*X({i})" for i in taken if i != j] + [f"*X({j})"] * (taken.count(j) - 1)
+            hand.append(f"D = {taken.count(j)}*{rate}{''.join(others)}")
+            hand += (f"B({i},{j}) = B({i},{j}) {sign}D" for i, sign in signs.items())
     body += (statement(f"G({i}) = {' '.join(terms) or 0}") for i, terms in changes.items())
+    head = ["SUBROUTINE DERIVE(X,A,B)", f"DOUBLE PRECISION X(*),A(*),B({species},{species}),D"]
+    model, routine = _model(species, species, [*body, "CFNEND\n"]), [*head, *hand, "END"]
     return Workload(
-        "kinetics", _model(species, species, [*body, "CFNEND\n"]), species, species, False
+        "kinetics", model, species, species, False, hand="".join(map(statement, routine))
     )
 
 
