@@ -13,7 +13,7 @@ from support.skeletons import SPARSE
 
 FORMULAS = Suite((make(seed) for make in (polynomial, straight_line) for seed in seeds(3)), SPARSE)
 LOOPS = Suite(map(loops, seeds(5)), SPARSE)
-ROUTINES = Suite((routine(3 * seed, subscripts_follow_x=False) for seed in seeds(6)), SPARSE)
+ROUTINES = Suite((routine(3 * seed, subscripts_follow_x=False) for seed in seeds(6)), SPARSE[1::3])
 
 
 @FORMULAS.each

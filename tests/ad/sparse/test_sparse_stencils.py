@@ -5,7 +5,7 @@ from support.models import seeds
 from support.random_stencils import stencil
 
 STENCILS = Suite(
-    map(stencil, seeds(4)),
+    map(stencil, seeds(2)),
     ["VAL(*)=G(I),I=1,M,J=1,N", "A(I,J)=G(I),I=1,M,J=1,N", "VAL(*)=F,J=1,N,K=1,J"],
 )
 

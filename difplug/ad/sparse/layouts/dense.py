@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import product
 
 from difplug.ad.outputs import each_row, fill
@@ -56,12 +57,19 @@ class Dense(Layout):
         with code.into(branch.otherwise):
             fill(request, function, code)
 
+    def is_filled_by(self, indices: Indices, count: int) -> Node:
+        """Whether so many entries leave no zero in a row."""
+        if not self.band:
+            return self.request.table.false
+        first, last = (self.request.at(end, indices) for end in self.band)
+        return (last - first + 1).apply("eq", count)
+
+    def element(self, indices: Indices, column: Node) -> Node:
+        return self.request.target(indices | {self.column.index.value: column})
+
     @contextmanager
     def row(self, code: Builder, indices: Indices, assigned: Node) -> Iterator[Put]:
-        request = self.request
-
-        def element(column: Node) -> Node:
-            return request.target(indices | {self.column.index.value: column})
+        request, element = self.request, partial(self.element, indices)
 
         def put(column: Node, value: Node) -> None:
             code.set(element(column), element(column) + value)

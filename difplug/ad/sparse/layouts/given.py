@@ -16,10 +16,12 @@ class InGivenPattern(Layout):
     """For the row at hand, `places` has the place of each column. So no entry is searched for."""
 
     places: Vector
-    # For a pattern by columns: each row's first place, and each place's column and successor.
-    heads: Vector
+    # By rows, the column and value of each deferred entry. By columns, the column and successor of
+    # each place, and the first place of each row.
     columns: Vector
+    deferred: Vector
     links: Vector
+    heads: Vector
 
     def __init__(self, request: Request, pattern: GivenPattern) -> None:
         super().__init__(request)
@@ -43,6 +45,10 @@ class InGivenPattern(Layout):
         self.places = self._cleared("PLACE", *request.hull(self.column), code)
         if self.is_by_columns:
             self._link_rows(size, code)
+        else:
+            first, last = request.hull(self.column)
+            self.columns = code.vector("COLUMN", INTEGER, last - first + 1)
+            self.deferred = code.vector("VALUE", self.values.first.type, last - first + 1)
         yield True
 
     @staticmethod
@@ -85,35 +91,58 @@ class InGivenPattern(Layout):
     @contextmanager
     def row(self, code: Builder, indices: Indices, assigned: Node) -> Iterator[Put]:
         row = self.request.at(self.rows[0].index, indices)
+        of_row = self._of_columns if self.is_by_columns else self._of_rows
+        with code.when(assigned), of_row(code, indices, row) as put:
+            yield put
+
+    @contextmanager
+    def _of_rows(self, code: Builder, indices: Indices, row: Node) -> Iterator[Put]:
+        """Entries that come in the pattern's own order need no look-up. The others are deferred."""
+        (place, last), deferred = self._extent(row, code), code.scalar("DEFERRED", 0)
 
         def put(column: Node, value: Node) -> None:
-            place = code.scalar("PLACE", self.places[column])
-            if self.is_by_columns:
-                is_mine = self.pattern.indices[place].to(INTEGER).apply("eq", row)
-                is_there = place.apply("gt", 0).choose(is_mine, code.table.false)
-            else:
-                is_there = place.apply("ge", first) & place.apply("le", last)
-            with code.when(is_there) as branch:
+            is_next = self.pattern.indices[place].to(INTEGER).apply("eq", column)
+            with code.when(place.apply("le", last).choose(is_next, code.table.false)) as branch:
                 code.set(self.values[place], value)
+                code.set(place, place + 1)
             with code.into(branch.otherwise):
-                entry = indices | {self.column.index.value: column}
-                message, numbers = self._missing(entry)
-                code.halt(value.apply("ne", 0), message, *numbers)
+                code.set(deferred, deferred + 1)
+                code.set(self.columns[deferred], column)
+                code.set(self.deferred[deferred], value)
 
-        with code.when(assigned):
-            # Going down, the first of two equal entries gets the value.
-            if self.is_by_columns:
-                place = code.scalar("PLACE", self.heads[row])
-                with code.repeat(place.apply("gt", 0)):
-                    code.set(self.places[self.columns[place]], place)
-                    code.set(self.values[place], 0)
-                    code.set(place, self.links[place])
-            else:
-                first, last = self._extent(row, code)
-                with code.loop(last, first, -1) as place:
-                    code.set(self.places[self._checked(place, indices, code)], place)
-                    code.set(self.values[place], 0)
-            yield put
+        yield put
+        # Going down, the first of two equal entries gets the value.
+        with code.loop(last, place, -1) as at:
+            code.set(self.places[self._checked(at, indices, code)], at)
+            code.set(self.values[at], 0)
+        with code.loop(1, deferred) as number:
+            at = code.scalar("PLACE", self.places[self.columns[number]])
+            is_there = at.apply("ge", place) & at.apply("le", last)
+            self._store(code, is_there, at, indices, self.columns[number], self.deferred[number])
+
+    @contextmanager
+    def _of_columns(self, code: Builder, indices: Indices, row: Node) -> Iterator[Put]:
+        def put(column: Node, value: Node) -> None:
+            at = code.scalar("PLACE", self.places[column])
+            is_mine = self.pattern.indices[at].to(INTEGER).apply("eq", row)
+            is_there = at.apply("gt", 0).choose(is_mine, code.table.false)
+            self._store(code, is_there, at, indices, column, value)
+
+        place = code.scalar("PLACE", self.heads[row])
+        with code.repeat(place.apply("gt", 0)):
+            code.set(self.places[self.columns[place]], place)
+            code.set(self.values[place], 0)
+            code.set(place, self.links[place])
+        yield put
+
+    def _store(
+        self, code: Builder, is_there: Node, place: Node, row: Indices, column: Node, value: Node
+    ) -> None:
+        with code.when(is_there) as branch:
+            code.set(self.values[place], value)
+        with code.into(branch.otherwise):
+            message, numbers = self._missing(row | {self.column.index.value: column})
+            code.halt(value.apply("ne", 0), message, *numbers)
 
     def _missing(self, entry: Indices) -> tuple[str, list[Node]]:
         request, pattern = self.request, self.pattern

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from difplug.ad.sparse.indices import is_safe
 from difplug.ad.sparse.layouts.base import Layout, Put
+from difplug.ad.sparse.layouts.dense import Dense
 from difplug.ad.sparse.ranges import Ranges
 from difplug.ad.sparse.slots.lists import Entries, Lists
 from difplug.ad.sparse.slots.typical import Typical
@@ -63,10 +64,10 @@ class Rows:
             if not is_asked.equals(False):
                 entries.append(_Entry(column, value, present & is_asked))
         entries.sort(key=lambda entry: self.typical(entry.column))
+        if isinstance(self.layout, Dense):
+            self._into_dense(code, self.layout, indices, entries, rest)
+            return
         with self.layout.row(code, indices, assigned) as put:
-            if self.layout.takes_any_order:
-                self._unsorted(code, indices, entries, rest, put)
-                return
             if rest and rest.is_empty.equals(False):
                 self._sorted(code, indices, entries, rest, put)
                 return
@@ -76,6 +77,30 @@ class Rows:
             if not branch.condition.is_constant:
                 with code.into(branch.otherwise):
                     self._sorted(code, indices, entries, rest, put)
+
+    def _into_dense(
+        self,
+        code: Builder,
+        layout: Dense,
+        indices: Indices,
+        entries: list[_Entry],
+        rest: Entries | None,
+    ) -> None:
+        """A row that fills its band need not be cleared."""
+        gaps = [self.ranges.algebra.difference(b.column, a.column) for a, b in pairwise(entries)]
+        is_full = code.table.false
+        if entries and not rest and all(gap.equals(1) for gap in gaps):
+            tests = (entry.present for entry in entries)
+            is_full = reduce(Node.__and__, tests, layout.is_filled_by(indices, len(entries)))
+        with code.when(is_full) as branch:
+            for column, value, _ in entries:
+                code.set(layout.element(indices, column), value)
+        if not is_full.equals(True):
+            with (
+                code.into(code.steps if is_full.is_constant else branch.otherwise),
+                layout.row(code, indices, code.table.true) as put,
+            ):
+                self._unsorted(code, indices, entries, rest, put)
 
     def _unsorted(
         self, code: Builder, indices: Indices, entries: list[_Entry], rest: Entries | None, put: Put

@@ -20,8 +20,8 @@ from difplug.ir.steps import Allocate, Step, variables_in
 # A variable that needs more has all its partials in a list.
 _MOST_COLUMNS = 64
 _MOST_SLOTS = 250
-# The partials formed before giving up: for a dense card, which has a good alternative, or a sparse.
-_MOST_WORK = 15_000, 150_000
+# The partials handled before giving up: for a dense card, which has another way, and a sparse one.
+_MOST_WORK = 20_000, 200_000
 
 
 class Sparsity(NamedTuple):
@@ -182,7 +182,8 @@ class Analysis:
             if (variable := update.target.value) is not self.cycles.sum:
                 known = after.get(variable, NONE) if variable.bounds else NONE
                 after[variable] = self._placed(stage, assignment, known, moves)
-            self._work += len(assignment.found)
+            self._work += len(assignment.found) + len(after.get(variable, NONE).keys)
+            self._work += sum(len(each.partials) for each in assignment.operands.values())
             if assignment.lists and not self.allows_lists:
                 self.obstacle = "a row has no bound on its length"
         if self._work > _MOST_WORK[self.allows_lists]:
