@@ -5,7 +5,7 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Node
-from difplug.lower.expressions import calls
+from difplug.lower.objects.variables import designated
 from difplug.problem.request import Request
 from difplug.problem.skeleton import Skeleton
 from difplug.problem.sparse_forms import GivenPattern, IndexArray, Starts
@@ -82,9 +82,7 @@ def _storage(
     """The first element, and for a list its size where that is known."""
     scope = skeleton.scope
     is_named = syntax.kind in ("name", "apply", "component")
-    view = (
-        (scope.view(syntax) if is_list else calls.designated(scope, syntax)) if is_named else None
-    )
+    view = (scope.view(syntax) if is_list else designated(scope, syntax)) if is_named else None
     if (
         not view
         or not view.start

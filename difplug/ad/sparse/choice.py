@@ -67,16 +67,6 @@ def _may_pay(program: Program, request: Request) -> bool:
     return is_matrix and not is_narrow
 
 
-def takes(program: Program, requests: Sequence[Request]) -> bool:
-    return sparse_method(program, requests) is not None
-
-
-def sparse_steps(program: Program, requests: Sequence[Request]) -> list[Step]:
-    method = sparse_method(program, requests)
-    assert method
-    return method()
-
-
 def _foreign_step(program: Program) -> Step | None:
     """A step that passes derivatives on in a way of its own."""
     active = active_variables(program.steps, program.position)

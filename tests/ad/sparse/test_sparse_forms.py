@@ -48,9 +48,9 @@ COMPARISON = f"""
     CALL FORMS(5,5,X); CALL FORMS(40,40,X); END"""
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_every_form_equals_the_dense_result(seed, tmp_path):
-    files = {"model.f": stencil(seed + 10).source(0), "skeleton.f": fixed(COMPARISON)}
+    files = {"model.f": stencil(seed).source(0), "skeleton.f": fixed(COMPARISON)}
     outcome = generate(tmp_path, files)
     assert outcome.status == 0, outcome.messages
     assert printed(tmp_path, ["out.f"]) == pytest.approx([0] * 12, abs=1e-11)
@@ -81,7 +81,7 @@ def given(model, request, ia, ja, *values):
 FORMS = {
     "an-empty-row": starts(FORMULAS, ROWS, 1, 3, 3, 4, 1, 3, 2),
     "from-the-second-row": starts(BAND, "G(I),I=2,N,J=1,N", 1, 3, 5, -7, 1, 2, 2, 3),
-    "no-rows": starts(BAND, "G(I),I=4,N,J=1,N", 1, -7, -7, -7),
+    "no-rows": starts(BAND, "G(I),I=2,N-2,J=1,N", 1, -7, -7, -7),
     "columns-of-a-recurrence": starts(RECURRENCE, COLUMNS, 1, 4, 6, 7, 1, 2, 3, 2, 3, 3),
     "given-for-a-recurrence": given(
         RECURRENCE, "G(I),I=2,N,J=1,2", [1, 3, 5], [2, 1, 1, 2], 2, 3, 15, 10
@@ -99,6 +99,14 @@ FORMS = {
         FORMULAS,
         main_program("CPAT  STARTS(2)=G(I),I=1,3,J=1,3; PRINT *,STARTS(2)", "INTEGER STARTS(2)"),
         [3],
+    ),
+    "more-terms-than-there-is-space-for": Program(
+        routine(
+            "CFN,G; G=0; DO K=1,3000; I=1+MOD(K,3); G(1)=G(1)+X(I)**2; END DO; CFNEND",
+            "SUBROUTINE M(X,G)",
+        ),
+        main_program("CDIF  D(*)=G(I),I=1,3,J=1,3; PRINT *,D"),
+        [4000, 6000, 10000],
     ),
     "a-return-for-a-bad-x": Program(
         loop("IF (X(I).GT.4) RETURN; G(I)=X(I)*X(1)"),

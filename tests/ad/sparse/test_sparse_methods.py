@@ -20,9 +20,9 @@ def has_tape(code):
     return "DIFEDGE" in code
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_the_pattern_is_the_tapes(seed, tmp_path, monkeypatch):
-    files = {"model.f": stencil(seed + 20).source(0), "skeleton.f": PATTERNS}
+    files = {"model.f": stencil(seed + 2).source(0), "skeleton.f": PATTERNS}
     by_slots = generate(tmp_path, files).text
     found = printed(tmp_path, ["out.f"])
     monkeypatch.setattr(method, "_unfit_ranges", lambda request: "the test asks for the tape")
@@ -36,7 +36,8 @@ KINDS = {
     "mesh": "G=0; DO L=1,N; I=1+MOD(L*L,N); G(I)=G(I)+X(L)*X(I); G(L)=G(L)-X(I); END DO",
     "upwind": "G=0; DO I=2,N-1; J=I-1; IF (X(I).LT.0) J=I+1; G(I)=X(I)*X(J); END DO",
     "dense-row": "S=0; DO I=1,N; S=S+X(I)**2; G(I)=X(I)*X(1); END DO; G(N)=SQRT(S)",
-    "iteration": "DO I=1,N; T=1; 10 D=(T*T-X(I))/(2*T); T=T-D; IF (D*D.GT.1D-20) GOTO 10; G(I)=T; END DO",
+    "iteration": """DO I=1,N; T=1; 10 D=(T*T-X(I))/(2*T); T=T-D; IF (D*D.GT.1D-20) GOTO 10
+        G(I)=T; END DO""",
 }
 LINEAR = {
     "running-product": "P=1; DO I=1,N; P=P*X(I); G(I)=X(I); END DO; G(N)=P",

@@ -11,11 +11,13 @@ from typing import NamedTuple
 
 from difplug.ad.sparse.ranges import Ranges
 from difplug.ir.builder import Builder, Vector
-from difplug.ir.nodes import Node
+from difplug.ir.nodes import Node, Variable
+from difplug.ir.steps import Exit, If, Label, Loop, Step, walk
 from difplug.ir.types import INTEGER, Type
 
-# Entries for each variable that there is space for at first. Space that stays unused costs nothing.
-_FIRST_SPACE = 8
+# Space that stays unused costs nothing while it is cheap. The first two count for each variable.
+_LEAST_SPACE, _AMPLE_SPACE = 12, 128
+_CHEAP_SPACE, _MOST_SPACE = 1_500_000, 2_000_000_000
 
 # Takes the columns and the value of an entry.
 Sink = Callable[[list[Node], Node], None]
@@ -31,19 +33,45 @@ class Entries(NamedTuple):
 class Lists:
     """A head is 0 for the empty list, and negative for one that has no column twice."""
 
-    def __init__(self, ranges: Ranges, type: Type, setup: Builder) -> None:
+    def __init__(self, ranges: Ranges, type: Type, setup: Builder, may_repeat: bool) -> None:
+        """If the program `may_repeat`, it starts over when space runs out. That takes less code
+        than to grow the arrays wherever an entry is added."""
         self.ranges = ranges
-        self.used = setup.scalar("USED", 0)
-        self.columns = [setup.stack("COLUMN") for _ in ranges.request.variables]
-        self.links, self.values = setup.stack("LINK"), setup.stack("ENTRY", type)
-        first, last = ranges.hull()
-        self.reserve(setup, (last - first + 1).apply("MIN", 10**7) * _FIRST_SPACE)
-        self._places = Vector(
-            setup.table, setup.array("PLACE", INTEGER, ((first, last),), first.like(0))
+        table, (first, last) = setup.table, ranges.hull()
+        count = (last - first + 1).apply("MIN", _MOST_SPACE // _AMPLE_SPACE).apply("MAX", 1)
+        self._first_space = (count * _LEAST_SPACE).apply(
+            "MAX", (count * _AMPLE_SPACE).apply("MIN", _CHEAP_SPACE)
         )
+        self._space = table.load(Variable("SPACE", INTEGER))
+        self._overflow = Label() if may_repeat else None
+
+        def vector(name: str, type: Type = INTEGER) -> Vector:
+            return setup.vector(name, type, self._space) if may_repeat else setup.stack(name, type)
+
+        self.used = setup.scalar("USED", 0)
+        self.columns = [vector("COLUMN") for _ in ranges.request.variables]
+        self.links, self.values = vector("LINK"), vector("ENTRY", type)
+        if not may_repeat:
+            self.reserve(setup, self._first_space / 2)
+        self._places = Vector(table, setup.array("PLACE", INTEGER, ((first, last),), first.like(0)))
 
     def reserve(self, code: Builder, more: Node | int) -> None:
-        code.reserve(self.used + more, *self.columns, self.links, self.values)
+        if self._overflow:
+            code.add(If((self.used + more).apply("gt", self._space), [Exit(self._overflow)]))
+        else:
+            code.reserve(self.used + more, *self.columns, self.links, self.values)
+
+    def with_space(self, steps: list[Step]) -> list[Step]:
+        """For all the steps, from the setup on."""
+        exits = (step for step in walk(steps) if isinstance(step, Exit))
+        if not (self._overflow and any(each.label is self._overflow for each in exits)):
+            return steps
+        code, done = Builder(self.used.table), Label()
+        code.set(self._space, self._first_space)
+        with code.into([*steps, Exit(done), self._overflow]) as attempt:
+            code.halt(self._space.apply("ge", _MOST_SPACE), "out of memory")
+            code.set(self._space, (self._space.apply("MIN", _MOST_SPACE // 4) * 4))
+        return [*code.steps, Loop(attempt), done]
 
     def push(self, code: Builder, head: Node, columns: Sequence[Node], value: Node) -> None:
         """There must be space for it."""

@@ -67,12 +67,17 @@ class BySlots:
                 "the target is cleared before it is known whether the function is assigned"
             )
 
+    @property
+    def _may_repeat(self) -> bool:
+        own = (step for stage in stages(self.staged.steps) for step in walk(stage.steps))
+        return all(isinstance(step, _REPEATABLE) for step in own)
+
     def steps(self) -> list[Step]:
         staged, request = self.staged, self.request
         setup, code = Builder(request.table), Builder(request.table)
         self.ranges = Ranges(request, staged.span, staged.algebra)
         self.layout = self._layout()
-        self.lists = Lists(self.ranges, self.analysis.shadows.type, setup)
+        self.lists = Lists(self.ranges, self.analysis.shadows.type, setup, self._may_repeat)
         varying = {each.index.value for each in request.ranges}
         varying = varying.union(*self.analysis.cycles.changed.values())
         self.rows = Rows(self.layout, self.ranges, self.typical, self.lists, varying, setup)
@@ -88,7 +93,7 @@ class BySlots:
             if not branch.condition.is_constant:
                 with code.into(branch.otherwise):
                     self._stored(code)
-        steps = [*staged.setup, *setup.steps, *code.steps]
+        steps = [*staged.setup, *self.lists.with_space([*setup.steps, *code.steps])]
         return (
             pruned(steps, (), lambda step: isinstance(step, Halt)) if request.is_pattern else steps
         )
@@ -145,14 +150,13 @@ class BySlots:
         root, algebra, rows = self.staged.root, self.staged.algebra, self.request.rows
         own = [each for each in self.assignments if each.update.target.value is root.value]
         is_read = any(n.value is root.value for each in self.assignments for n in each.operands)
-        others = (step for stage in stages(self.staged.steps) for step in walk(stage.steps))
         if (
             not len(rows) == len(root.args) == 1
             or not own
             or is_read
             or sum(len(each.found) + 2 for each in own) > _MOST_STREAMED
             or (isinstance(self.layout, Dense) and not self.layout.band)
-            or not all(isinstance(step, _REPEATABLE) for step in others)
+            or not self._may_repeat
         ):
             return None
         index = rows[0].index
