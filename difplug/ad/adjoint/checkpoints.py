@@ -7,7 +7,7 @@ from difplug.ad.adjoint.sweep import sliced
 from difplug.ad.adjoint.trips import Trips, is_innermost
 from difplug.ad.variables import in_order
 from difplug.ir.builder import Builder, trip_count
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.steps import (
     Do,
     Exit,
@@ -31,6 +31,7 @@ from difplug.passes.exits import copied
 _TAPED_WORDS = 2**20
 _LONGEST_SEGMENT = 1e9
 _SHORT, _SHORT_INNERMOST = 8, 100
+_LINEAR = ("add", "sub", "neg", "mul", "convert")
 
 
 def may_run_long(loop: Do | Loop) -> bool:
@@ -47,10 +48,22 @@ def _sweeps_array(step: Step, indices: frozenset[Variable]) -> bool:
     if isinstance(step, Do) and not _is_short(step):
         indices |= {step.index.value}
         nodes = [node for inner in walk(step.body) for node in (*operands(inner), *targets(inner))]
-        if not any(indices <= variables_in(access.args) for access in accesses(nodes)):
+        if not any(indices <= _spanning(access, indices) for access in accesses(nodes)):
             return False
     inner = (each for body in bodies(step) for each in body)
     return not isinstance(step, Invoke) and all(_sweeps_array(each, indices) for each in inner)
+
+
+def _spanning(access: Node, indices: frozenset[Variable]) -> set[Variable]:
+    """The indices that reach a new element with each value, as in A(I,J) or A(I+N*J)."""
+    found: set[Variable] = set()
+    for subscript in access.args:
+        own = variables_in([subscript]) & indices
+        nodes = cone([subscript])
+        is_linear = all(each.op in _LINEAR or not each.args for each in nodes)
+        strides = sum(each.op == "mul" for each in nodes)
+        found |= own if is_linear and len(own) <= 1 + strides else set()
+    return found
 
 
 class Checkpoints:

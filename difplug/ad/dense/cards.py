@@ -15,6 +15,7 @@ from difplug.ir.nodes import Node, cone
 from difplug.ir.steps import If, Step, operands, variables_in, walk
 from difplug.ir.types import DOUBLE
 from difplug.passes.replay import recorded
+from difplug.passes.sizes import with_sized_parameters
 from difplug.problem.request import Program, Range, Request, are_fixed
 
 # How many directions share a sweep. Past this, registers run out and nothing more is gained.
@@ -47,7 +48,9 @@ def dense_steps(
         shared += jobs or []
     steps = with_copied_variables(program, code.table)
     if repeated or any(job.column for job in shared):
-        first, steps = recorded(steps, code.table, program.shared)
+        first, steps = recorded(
+            with_sized_parameters(steps, code.table), code.table, program.shared
+        )
         code.steps += first
     program = replace(program, steps=steps)
     code.steps += sweep(program, shared, checkpoints) if shared else []

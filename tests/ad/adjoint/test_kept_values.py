@@ -91,8 +91,8 @@ MODELS = [
         "CALL RUN#(N,Y,X(1)); CALL RUN#(N-1,Y(2),0.5D0); CALL RUN#(N,Y,X(3)); CALL RUN#(N,Y,X(2))",
         others=unit(
             "SUBROUTINE RUN#(L,Z,A)",
-            f"""DIMENSION Z(L),W(L); DO IT=1,4*L; DO I=1,L; W(I)=Z(I)*Z(L+1-I); END DO
-                Z=Z/2+SIN(A+W); IF (IT.GT.7.AND.Z(1).GT.1) RETURN; END DO; {PADDING}""",
+            f"""DIMENSION Z(*),W(L); DO IT=1,4*L; DO I=1,L; W(I)=Z(I)*Z(L+1-I); END DO
+                Z(:L)=Z(:L)/2+SIN(A+W); IF (IT.GT.7.AND.Z(1).GT.1) RETURN; END DO; {PADDING}""",
         ),
     ),
 ]
@@ -105,3 +105,4 @@ def test_against_the_oracle(flags, tmp_path, monkeypatch):
     name = "wj" if flags else "hv"
     sources = check_products(tmp_path, MODELS, {name: COMMON[name]}, *flags)
     assert ["_BWD" in source for source in sources[-4:]] == [False, True, True, True]
+    assert ("DIFLATEST" if flags else "DIFGROWTH") in sources[-1]
