@@ -147,3 +147,29 @@ def test_the_published_slip_in_colville_8_is_found(tmp_path):
     assert (finding.hand, finding.exact) == pytest.approx((-0.0798, 0.00378), rel=2e-3)
     mended = source.read_text().replace("= DY3(1)/X(1)", "= DY3(3)/X(1)")
     assert checked(tmp_path, mended, "mended.f", driver=solution).status == 0
+
+
+def test_sizes_follow_from_the_shape_of_the_variables(tmp_path):
+    source = """module m
+contains
+  subroutine residuals(u, r)
+    real(8) u(:), r(size(u) - 1)
+    r = u(2:)**2
+  end subroutine
+  subroutine slopes(u, d)
+    real(8) u(:), d(size(u, 1) - 1, ubound(u, 1))
+    d = 0
+    forall (i = 1:size(d, 1)) d(i, i + 1) = 2*u(i + 1)
+  end subroutine
+end module
+subroutine energy(n, x, f, g)
+  real(8) x(3, n), f, g(3*n)
+  f = sum(log(x))
+  g = reshape(1/x, shape(g))
+end
+!CHK d(i,j)=r(i),i=1,size(u)-1,j=1,size(u),wrt=u,in=residuals,at=slopes
+!CHK g(j)=f,j=1,3*n,in=energy,at=energy
+"""
+    result = checked(tmp_path, source, differences=True, driver=Driver(points=[[1, 2, 3, 4, 6, 9]]))
+    assert [(card.status, card.comparisons) for card in result.cards] == [(0, 30), (0, 6)], result
+    assert {card.method for card in result.cards} == {"exact and differences"}, result

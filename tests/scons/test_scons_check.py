@@ -107,3 +107,31 @@ env.DifCheck("report.xml", ["model.f", "hand.f", "slope.c"],
     fit.scons("-q", "report.xml")
     fit.edit("fc", "gfortran", "gfortran -O1")
     assert "difplug check" in fit.scons("-n", "report.xml").output
+
+
+def test_a_tree_with_no_cards_in_its_model(tmp_path):
+    legacy = """\
+      SUBROUTINE TP(MODE,X,F,D)
+      DOUBLE PRECISION X(1),F,D(1),UNUSED
+      ENTRY TQ(MODE,X,F,D)
+      IF (MODE.EQ.1) X(1)=3
+      IF (MODE.EQ.2) F=3*X(1)**2
+      IF (MODE.EQ.3) D(1)=6*X(1)
+      END
+"""
+    body = """\
+env.Program("fit", env.DifSources("src"))
+env.DifCheck("report.json", ["src/tp.f", "cards.txt"], DIFCHECKDIFFERENCES=True,
+    DIFCHECKDRIVER={"start": "own", "values": {"MODE": 1}})"""
+    files = {
+        "SConstruct": sconstruct(body, 'DIFWERROR=ARGUMENTS.get("W", "0")'),
+        "src/main.f": MAIN,
+        "src/tp.f": legacy.replace("UNUSED", "UNUSED".ljust(37) + "+ dropped"),
+        "src/grad.f": skeleton("CDIF  D(J)=F,J=1,1,IN=TQ(MODE=2)"),
+        "cards.txt": "CCHK  D(J)=F,J=1,1,IN=TP(MODE=2),AT=TP(MODE=3)\n",
+    }
+    fit = Project(tmp_path, files)
+    fit.scons()
+    (card,) = json.loads((tmp_path / "report.json").read_text())["cards"]
+    assert (fit.printed(), card["points"], card["method"]) == (12, 101, "exact and differences")
+    assert fit.scons("W=1", "-k", fails=True).output.count("error: text beyond column 72") == 2

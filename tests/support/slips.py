@@ -73,7 +73,11 @@ def mutants(hand, n, generator, has_all_kinds=False):
 
 
 def _other(name, hand):
-    names = sorted(set(re.findall(rf"\b[{name[0] if name[1].isdigit() else 'CS'}][\dMP]\b", hand)))
+    """Another of its family, among those that every routine with this one has."""
+    family = rf"\b[{name[0] if name[1].isdigit() else 'CS'}][\dMP]\b"
+    codes = re.sub(r"(?m)^C.*", "", hand).split("SUBROUTINE")
+    known = [set(re.findall(family, code)) for code in codes]
+    names = sorted(set.intersection(*(each for each in known if name in each)))
     return names[names.index(name) - 1]
 
 
@@ -108,7 +112,7 @@ def through_cards_of_their_own(folder, name, every=1):
     result = outcome(
         [folder / each for each in files], flags="-ffixed-line-length-none", driver=driver
     )
-    assert result.status == 1, result
+    assert result.status == 1, result.errors or result
     for k, (kind, text, line) in enumerate(slips):
         cards = [card for card in result.cards if card.position.file.endswith(f"cards{k}.f")]
         yield kind, line, [finding for card in cards for finding in card.findings], text
@@ -147,7 +151,7 @@ def main(names):
                 )
                 print(f"{name}:{line} {kind}: {verdict}: {text.splitlines()[line - 1].strip()}")
                 print(*(f"    {cause}\n" for cause in [*filter(None, causes)][:2]), sep="", end="")
-    print(dict(counts))
+        print(f"up to {name}: {dict(counts)}")
 
 
 if __name__ == "__main__":

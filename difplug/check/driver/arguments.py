@@ -1,5 +1,6 @@
 """The storage that the driver gives a routine: its arguments, and what it shares with it."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from itertools import product
 from math import prod
@@ -11,6 +12,7 @@ from difplug.check.harness.storage import (
     NEEDS_A_PROGRAM,
     is_procedure,
     shared_variable,
+    with_shapes,
     written_bounds,
 )
 from difplug.check.harness.unknowns import last_columns
@@ -22,6 +24,7 @@ from difplug.ir.folding import FoldingTable
 from difplug.ir.homes import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
 from difplug.ir.steps import variables_in
+from difplug.ir.views import extents_of
 from difplug.problem.skeleton import Skeleton
 from difplug.problem.variables import Slot
 
@@ -151,7 +154,16 @@ class Arguments:
         if len(self.slots) != 1 or not self.size:
             return
         ((symbol, _),) = self.slots
-        ends = [high for _, high in self._declared(symbol) if high and high.op == "load"]
+        bounds = self._declared(symbol)
+        extents, open_ends = (
+            extents_of(bounds),
+            variables_in([e for pair in bounds for e in pair if e]),
+        )
+        is_plain = len(bounds) == 1 and bounds[0][1] and bounds[0][1].op == "load"
+        if len(open_ends) == 1 and None not in extents and not is_plain:
+            self._solve_for(open_ends.pop(), prod(filter(None, extents)), self.size)
+            return
+        ends = [high for _, high in bounds if high and high.op == "load"]
         ends += self._lasts
         name = next((end.value.name for end in ends if end.op == "load"), "N")
         if (
@@ -159,6 +171,22 @@ class Arguments:
             and self.skeleton.variable(self._symbol(name)).type.is_integer
         ):
             self.given.setdefault(self._symbol(name), [self.size])
+
+    def _solve_for(self, count: Variable, total: Node | int, size: int) -> None:
+        """As NAT in X(3,NAT)."""
+        table = self.code.table
+
+        def elements(value: int) -> int:
+            (found,) = table.substitute(
+                [table.integer(0).like(total)], {count: table.integer(value)}
+            )
+            return int(found.value) if found.is_constant else -1
+
+        # Doubling first keeps a square of the number from overflowing.
+        reach = next((2**k for k in range(24) if not 0 <= elements(2**k) < size), 1)
+        value = bisect_left(range(reach + 1), size, lo=reach // 2, key=elements)
+        if count.name in self.routine.arguments and elements(value) == size:
+            self.given.setdefault(self._symbol(count.name), [value])
 
     def place(self, symbol: Symbol) -> Variable:
         if symbol not in self._storage:
@@ -183,6 +211,7 @@ class Arguments:
                 high = low + (self._assumed_extent(symbol, place) - 1)
             elif place == len(bounds) - 1 and (not high or written.text == "1"):
                 high = low + (max(_ROOM, size * size) if not place else max(size, 100))
+            low, high = with_shapes(low, self._named), high and with_shapes(high, self._named)
             if unknown := variables_in([low, high or low]):
                 name = min(variable.name for variable in unknown)
                 raise self.refusal(
@@ -193,6 +222,9 @@ class Arguments:
         if bounds:
             return self.code.array(symbol.name, type, tuple(bounds))
         return Variable(symbol.name, type)
+
+    def _named(self, name: str) -> Variable:
+        return self.place(self._symbol(name))
 
     def _check_leading_dimensions(self, symbol: Symbol, bounds: Bounds) -> None:
         """The routine would write past the array before its card could say so."""

@@ -252,13 +252,16 @@ class Calling:
         return place
 
     def _bounds(self, symbol: Symbol) -> Bounds:
-        def passed(load: Node) -> Node:
-            return load.table.load(self._place(self._symbol(load.value.name)), load.args)
+        def named(name: str) -> Variable:
+            return self._place(self._symbol(name))
+
+        def passed(load: Node) -> Node | None:
+            if load.op != "load":
+                return None
+            return load.table.load(named(load.value.name), load.args)
 
         def here(bound: Node) -> Node:
-            if any(each.op != "load" for each in bound.table.loads(bound)):
-                raise self._refusal(f"difplug cannot tell the size of {symbol.name}")
-            return bound.table.rewrite([bound], passed)[0]
+            return storage.with_shapes(bound.table.rewrite([bound], passed)[0], named)
 
         written = storage.written_bounds(self.callee, symbol)
         return self._filled(

@@ -1,6 +1,6 @@
 """Another routine's arguments and shared variables, for code that is to call it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from difplug.errors import refusal
 from difplug.frontend import effects
@@ -25,6 +25,20 @@ def written_bounds(skeleton: Skeleton, symbol: Symbol) -> Iterator[tuple[Node, N
             for end in dimension.split(":")
         )
         yield next(filter(None, low), skeleton.table.integer(1)), high
+
+
+def with_shapes(bound: Node, passed: Callable[[str], Variable]) -> Node:
+    """With SIZE and LBOUND of an argument taken from the array that is passed for it."""
+
+    def answered(access: Node) -> Node | None:
+        if access.op not in ("extent", "lower"):
+            return None
+        dimension = int(access.args[0].value) - 1
+        low, high = passed(access.value.name).bounds[dimension]
+        answer = low if access.op == "lower" else high and high - low + 1
+        return answer and answer.to(access.type)
+
+    return bound.table.rewrite([bound], answered)[0]
 
 
 def shared_variable(skeleton: Skeleton, symbol: Symbol) -> Variable:
