@@ -65,7 +65,8 @@ def _without(facts: Facts | None, changed: set[Variable]) -> Facts | None:
 
 class _Evaluator:
     def __init__(self, steps: list[Step], unroll: bool) -> None:
-        self.unroll = unroll
+        # The trips of a converged loop are judged by the arrays that their loops fill.
+        self.unroll = unroll and not any(isinstance(step, Converges) for step in walk(steps))
         self.room = _UNROLLED_STEPS
         self.changing = written(steps)
         self.has_calls = any(isinstance(s, Call) and not s.is_pure for s in walk(steps))
@@ -129,8 +130,7 @@ class _Evaluator:
     def _loop(self, step: Do, facts: Facts, done: list[Step]) -> Facts | None:
         trips = trip_count(step.first, step.last, step.stride)
         counted = trips.is_constant and step.first.is_constant and step.stride.is_constant
-        unrolls = self.unroll and not any(isinstance(each, Converges) for each in step.body)
-        if counted and trips.value <= (_LONGEST_UNROLLED if unrolls else 0):
+        if counted and trips.value <= (_LONGEST_UNROLLED if self.unroll else 0):
             return self._unrolled(step, max(0, trips.value), facts, done)
         after = _without(facts, written([step]))
         done.append(loop := replace(step, body=[]))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from difplug.analysis.guesses import first_guesses
 from difplug.analysis.intervals import elements_read
 from difplug.analysis.liveness import Liveness
 from difplug.errors import Diagnostic, DifplugError
@@ -130,7 +131,10 @@ def _check_constant(inputs: Inputs, constancy: Constancy, steps: list[Step]) -> 
             reads.setdefault(source, []).append(picks)
     asked = {v: reads[source] for v, source in sources.stored.items() if source in reads}
     errors: list[Diagnostic] = []
-    for variable, verdict in constancy.verdicts(asked).items():
+    guesses = first_guesses(steps, inputs.results)
+    for variable, found in constancy.verdicts(asked).items():
+        if not (verdict := found.for_guess(guesses.get(sources.stored[variable]))):
+            continue
         diagnostic = verdict.diagnostic(inputs.definition)
         if not verdict.is_sure:
             model.project.report.add(diagnostic)

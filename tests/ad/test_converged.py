@@ -7,7 +7,7 @@ import pytest
 from support.command import assert_refused, generate
 from support.compiler import build
 from support.differenced import assert_like_differences
-from support.programs import table
+from support.programs import close_to, printed, table
 
 # With option 1 the iteration starts at its answer, which is passed on without a derivative.
 MODEL = """
@@ -77,6 +77,51 @@ LOOPS = {
 @table(LOOPS)
 def test_the_derivative_does_not_depend_on_the_first_guess(tmp_path, case):
     assert_like_differences(tmp_path, MODEL.format(loop=case), 2)
+
+
+WARM = """
+subroutine model(x, f)
+  real(8) :: x(2), f, z(2), r(2), a(2,2), last(2)
+  integer :: pivots(2)
+  logical :: first = .true.
+  {}
+  !RULE,converged(z)
+  do k = 1, 50
+    r = [z(1)**2 - x(1), z(1)*z(2) - x(2)]
+    if (norm2(r) < 1d-14) exit
+    a = reshape([2*z(1), z(2), 0d0, z(1)], [2, 2])
+    call dgesv(2, 1, a, 2, pivots, r, 2, info)
+    if (info /= 0) stop 'singular'
+    z = z - r
+  end do
+  last = z
+  f = z(2)
+end
+real(8) :: x(2) = [4, 6], d(2), f, kept(2) = 1
+common /guess/ kept
+call model(x, f)
+!DIF d(j)=f,j=1,2,in=model
+print *, d
+end
+"""
+
+
+@table({
+    "in COMMON": "common /guess/ z",
+    "copied from COMMON": "common /guess/ last; z = last",
+    "saved": "data z/1, 1/",
+    "set on the first call": "save last; if (first) last = 1; first = .false.; z = last",
+})  # fmt: skip
+def test_the_first_guess_may_be_the_last_answer(tmp_path, case):
+    outcome = generate(tmp_path, {"case.f90": WARM.format(case)}, output="out.f90")
+    assert outcome.text and not outcome.messages
+    assert printed(tmp_path, ["out.f90", "-llapack", "-lblas"]) == close_to([-0.375, 0.5])
+
+
+def test_an_element_that_no_trip_assigns_is_no_mere_guess(tmp_path):
+    text = WARM.format("common /guess/ z; z(2) = z(2)*x(1)").replace("z = z - r", "z(1) = r(1)")
+    outcome = generate(tmp_path, {"case.f90": text}, output="out.f90")
+    assert outcome.text and "warning: Z is taken for a constant" in outcome.messages
 
 
 PROGRAM = """

@@ -3,12 +3,13 @@
 import pytest
 from support.programs import table
 
-from difplug.ir.nodes import Table, Variable
+from difplug.ir.folding import FoldingTable
+from difplug.ir.nodes import Variable
 from difplug.ir.steps import Assign, Do, Exit, If, Label, Loop
 from difplug.ir.types import DOUBLE
 from difplug.ir.verifier import MalformedError, verify
 
-TABLE, LABEL = Table(), Label()
+TABLE, LABEL = FoldingTable(), Label()
 REAL, ONE = TABLE.load(Variable("T", DOUBLE)), TABLE.integer(1)
 
 

@@ -16,7 +16,12 @@ _DIVERGED = 1e20
 
 
 def trips_needed(
-    code: Builder, trip: list[Step], state: list[Variable], copies: Copies, message: str
+    code: Builder,
+    trip: list[Step],
+    state: list[Variable],
+    lasting: list[Variable],
+    copies: Copies,
+    message: str,
 ) -> Node:
     """The tangent of a trip is applied to an arbitrary change until that has died away.
 
@@ -27,9 +32,9 @@ def trips_needed(
         table, copies.moved(trip), [lambda load: None], [copies.twins[v] for v in state]
     )
     slopes = {v: tangent.variables[0][copies.twins[v]] for v in state}
-    code.add(
-        *(Allocate(table.whole(slopes[v]), copies.shapes.current[v]) for v in state if v.bounds)
-    )
+    for variable in (each for each in lasting if each.bounds):
+        if slope := tangent.variables[0].get(copies.twins[variable]):
+            code.add(Allocate(table.whole(slope), copies.shapes.current[variable]))
     place = code.scalar("PLACE", 0)
 
     def each_slope(change: Callable[[Node, Node], None]) -> None:

@@ -15,6 +15,7 @@ from difplug.ad.converged.copies import Copies
 from difplug.ad.converged.trip import Parts, surely_assigned
 from difplug.ad.variables import in_order
 from difplug.analysis.activity import active_variables, depending, feeding
+from difplug.analysis.guesses import marker_of
 from difplug.analysis.liveness import Liveness, has_effect
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
@@ -62,15 +63,11 @@ def at_limits(program: Program, requests: Sequence[Request]) -> Program:
     wanted = variables_in([node for value in values for node in (value.node, value.assigned)])
     shapes = Shapes(program.steps, table)
     steps = shapes.steps
-    while loops := [s for s in walk(steps) if isinstance(s, Do | Loop) and _marker(s)]:
+    while loops := [s for s in walk(steps) if isinstance(s, Do | Loop) and marker_of(s)]:
         limit = _Limit(replace(program, steps=steps), shapes, loops[-1], wanted)
         steps = _with(steps, loops[-1], limit.steps(order))
     steps = expanded(steps, lambda step: [] if isinstance(step, Converges) else [step])
     return replace(program, steps=steps)
-
-
-def _marker(loop: Do | Loop) -> Converges | None:
-    return next((step for step in loop.body if isinstance(step, Converges)), None)
 
 
 def _with(steps: list[Step], old: Step, new: list[Step]) -> list[Step]:
@@ -94,7 +91,7 @@ class _Limit:
         self.active = active_variables(program.steps, program.position)
 
     def steps(self, order: int) -> list[Step]:
-        loop, marker, code = self.loop, _marker(self.loop), Builder(self.shapes.table)
+        loop, marker, code = self.loop, marker_of(self.loop), Builder(self.shapes.table)
         assert marker
         if not order or self.active.isdisjoint(written(loop.body)):
             return [replace(loop, body=[step for step in loop.body if step is not marker])]
@@ -124,7 +121,7 @@ class _Limit:
         scratch.allocate(code, lasting)
         names = ",".join(each.value.name for each in marker.state)
         message = f"the derivative of the iteration for {names} does not converge"
-        count = trips_needed(code, trip, state, scratch, message)
+        count = trips_needed(code, trip, state, lasting, scratch, message)
         index = code.scalar("TRIP")
         code.add(Stationary(index, index.like(1), count + count / 8 + order, index.like(1), trip))
         values.hold(code, [each for each in lasting if each in state or not each.type.is_real])
@@ -146,10 +143,10 @@ class _Limit:
         carried = sliced(parts.trip, needed | named).at_start
         while not (more := sliced(parts.trip, needed | named | carried).at_start) <= carried:
             carried |= more
-        state = [each for each in lasting if each in carried and each in self.active]
-        varying = depending(
-            parts.trip, set(lasting) & Liveness(parts.trip, needed | named | carried).at_start
-        )
+        arrays = [step for step in walk(self.program.steps) if isinstance(step, Allocate)]
+        taken = set(lasting) & Liveness([*arrays, *parts.trip], needed | named | carried).at_start
+        state = [each for each in lasting if each in carried & taken and each in self.active]
+        varying = depending(parts.trip, taken)
         sure, feeds = surely_assigned(parts.trip, varying), feeding(parts.trip, named)
         for variable in (each for each in state if each in written(parts.trip)):
             if variable not in sure:

@@ -67,7 +67,6 @@ def with_rules(
         ]
         expansion = _Expansion(lowering, steps, calls, active, needed)
         steps = expanded(steps, expansion.steps_for)
-        steps = [*expansion.inliner.allocations, *steps]
     return steps
 
 
@@ -100,7 +99,6 @@ class _Expansion:
         self.active = active
         self.order = order
         self.flow = Flow(steps)
-        self.inliner = Inliner(self.table, False, lambda variable: False)
         self.factorizations = [
             c for c in calls if c.name.endswith("TRF") and c.name not in self.project.call_rules
         ]
@@ -188,7 +186,9 @@ class _Expansion:
                 raise refusal(None, f"{call.name} is {wanted}", "declare it so, or give its source")
             if result and call.result:
                 scope.code.set(call.result, result.at(()))
-        steps = propagated(self.inliner.inlined(steps))
+        inliner = Inliner(self.table, False, lambda variable: False)
+        steps = inliner.inlined(steps)
+        steps = propagated([*inliner.allocations, *steps])
         if refused := next((step for step in walk(steps) if isinstance(step, Refusal)), None):
             raise refused.error
         return steps

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, prod
 
@@ -36,6 +36,10 @@ class Verdict:
     is_same_storage: bool
     chain: Chain
     parts: tuple[range, ...] | None
+
+    def for_guess(self, is_sure: bool | None) -> "Verdict | None":
+        """What is left of it if the input is surely a first guess, may be one, or is none."""
+        return self if is_sure is None else None if is_sure else replace(self, is_sure=False)
 
     def diagnostic(self, definition: Definition) -> Diagnostic:
         name, notes = self.name, tuple((each.position, text) for each, text in self.chain)

@@ -10,6 +10,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from difplug.analysis.activity import active_variables
+from difplug.analysis.guesses import first_guesses
 from difplug.analysis.intervals import elements_read, interval
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
@@ -85,11 +86,14 @@ class FirstValues:
             for first in firsts
         }
         verdicts = self._verdicts([v for v, source in sources.items() if isinstance(source, View)])
+        guesses = first_guesses(self.steps, holders)
         for first in firsts:
+            source, is_guess = sources[first.variable], guesses.get(first.variable)
             verdict = verdicts.get(self._original(first.variable)[0])
-            if error := self._give(
-                first, sources[first.variable], verdict, first.variable in changed
-            ):
+            verdict = verdict.for_guess(is_guess) if verdict else None
+            if is_guess and isinstance(source, StateError):
+                source = self._first_guess(first.variable) or source
+            if error := self._give(first, source, verdict, first.variable in changed):
                 errors.append((first, error))
         unsized = (v for v, (view, _) in self.copied.items() if None in view.extents)
         unseen = (*self.checked, *unsized, *(first.variable for first, _ in errors))
@@ -102,6 +106,17 @@ class FirstValues:
 
     def _original(self, variable: Variable) -> tuple[Variable, tuple[Node, ...]]:
         return self.renaming.sources.get(variable, (variable, ()))
+
+    def _first_guess(self, variable: Variable) -> View | None:
+        """A guess that the model keeps to itself is taken as on its first call."""
+        original, table = self._original(variable)[0], self.model.table
+        if original.shape is None:
+            return None
+        zero = table.constant(0, original.type)
+        values = [each or zero for each in data.initial_values(self.model.scope, original)]
+        if not original.bounds:
+            return views.of_node(values[0])
+        return views.of_constants(table, original.name, original.type, original.bounds, [*values])
 
     def _is_input(self, first: _FirstRead) -> bool:
         """False for a local variable, which is as undefined in the model as in the code."""
