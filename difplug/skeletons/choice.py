@@ -94,17 +94,18 @@ class Choice:
             if is_last and name in self.sizes:
                 upper = _last(first, self.sizes[name])
             elif upper == "*" or (is_last and symbol.is_dummy and written.text == "1"):
-                upper = _last(first, self._guessed_size(name, usual_size))
+                upper = _last(first, self._guessed_size(name, usual_size, upper))
             elif not upper or (symbol.unit.kind == "MODULE" and not upper.isdecimal()):
                 upper = f"{'SIZE' if first == '1' else 'UBOUND'}({name},{number})"
             ranges.append(Range(first, upper))
         return ranges
 
-    def _guessed_size(self, name: str, usual: str) -> str:
+    def _guessed_size(self, name: str, usual: str, declared: str) -> str:
         routine = self.interface.routine
         held = re.findall(rf"({NAME})=", self.call)
         counts = [n for n in routine.arguments if self.interface.is_count(n) and n not in held]
         size = usual if usual in counts else counts[0] if len(counts) == 1 else None
+        size = declared if declared == "1" and not counts else size
         if not size or len(self.symbol(name).dimensions) > 1:
             raise refusal(
                 self.symbol(name).position,

@@ -186,3 +186,30 @@ def test_lapack_and_a_set_up_routine_need_compiled_code(load):
         load(SOLVE, "F", routine="S")([2, 4])
     f = load(SOLVE, "F", routine="S", compiled=True, libraries=["lapack", "blas"])
     assert f.gradient([2, 4]) == [-1, 0.25]
+
+
+TABLE = """SUBROUTINE S(X,F)
+DIMENSION X(1)
+CALL TABLE(A)
+F=A*X(1)
+END
+SUBROUTINE TABLE(A)
+OPEN (11,FILE='table.dat',STATUS='OLD')
+REWIND 11
+READ (11,*) A
+READ (11,*,END=10) A
+10 CLOSE (11)
+END"""
+
+
+def test_a_data_file_that_is_missing_or_wrong_is_an_error(load, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    f = load(TABLE, routine="S", compiled=True)
+    with pytest.raises(DifplugError, match=r"model.f:.*Cannot open file 'table.dat'"):
+        f.gradient([1])
+    for text, message in (("", "End of file"), ("1\nword\n", "input fails")):
+        (tmp_path / "table.dat").write_text(text)
+        with pytest.raises(DifplugError, match=message):
+            f.gradient([1])
+    (tmp_path / "table.dat").write_text("2.5\n")
+    assert f.gradient([1]) == [2.5]

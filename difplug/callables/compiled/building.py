@@ -36,7 +36,11 @@ _FORTRAN_FLAGS = (
     # An integer division by zero then raises the signal that guard.c catches.
     "-fno-isolate-erroneous-paths-dereference",
 )
-_LINK_FLAGS = ("-shared", "-Wl,--gc-sections,--no-undefined,-Bsymbolic,--version-script=exports")
+_LINK_FLAGS = (
+    "-shared",
+    "-Wl,--gc-sections,--no-undefined,-Bsymbolic,--version-script=exports",
+    *(f"-Wl,--wrap=_gfortran_st_{name}" for name in ("open", "read", "read_done")),
+)
 _EXPORTS = "{ global: difplug_enter; difplug_open; difplug_set*; _gfortran_*; local: *; };\n"
 
 

@@ -20,6 +20,7 @@ from difplug.callables.inputs import Functions, Inputs, Run
 from difplug.callables.skeleton import Generated, Skeleton, generated
 from difplug.callables.subject import OWN
 from difplug.callables.values import typed
+from difplug.compiling import position_in
 from difplug.errors import DifplugError, refusal
 from difplug.ir.homes import InCommon, InModule, Named
 from difplug.ir.nodes import Variable, cone
@@ -32,12 +33,16 @@ from difplug.ir.steps import (
     named_by,
     operands,
     procedures_in,
+    targets,
+    variables_in,
     walk,
+    written,
 )
 from difplug.ir.types import INTEGER
 
 _HALTED = re.compile(r"([-\d ]*)the model stops: difplug: (\d+)")
 _OUTSIDE = re.compile(r"Index '(-?\d+)' of dimension (\d+) of array '(\w+)'")
+_PLACED = re.compile(r"(.*?):(\d+): (the model's input fails.*)", re.S)
 _SPARE_ELEMENTS = 1024
 # A library holds one set of inputs, and the model's own routines may keep state.
 _calling = RLock()
@@ -162,6 +167,9 @@ class Compiled:
             halt = self._halts[int(found[2])]
             message = halt.message.format(*found[1].split()) if halt.values else halt.message
             return refusal(halt.origin.position if halt.origin else None, message)
+        if found := _PLACED.fullmatch(cause):
+            position = position_in(self._skeleton.subject.project, found[1], int(found[2]))
+            return refusal(position or self._skeleton.subject.position, found[3])
         found = _OUTSIDE.match(cause)
         if found and (array := self._skeleton.arguments.by_name.get(found[3].upper())):
             place = [":"] * len(array.bounds)
@@ -182,10 +190,15 @@ def _may_test_reals(step: Step) -> bool:
 
 
 def _shared(steps: list[Step], every: list[Step], inputs: Inputs) -> list[Variable]:
-    """What the caller gave, and what the steps read unless a routine that they call may set it."""
-    reached = {area for step in every if isinstance(step, Call) for area in step.reaches or ()}
+    """What the caller gave, and what the steps read unless a call or a READ may set it."""
+    calls = [step for step in every if isinstance(step, Call)]
+    reached = {area for call in calls for area in call.reaches or ()}
+    changed = written(call for call in calls if call.template.startswith("READ"))
+    # A READ goes into a private copy, which starts from the shared variable.
+    uses = (s for s in every if not (targets(s) and {t.value for t in targets(s)} <= changed))
+    needed = variables_in([node for step in (*uses, *calls) for node in operands(step)])
     found = [*inputs.storage.given_variables()]
-    for variable in named_by(steps):
+    for variable in (each for each in named_by(steps) if each in needed):
         match variable.home:
             case InCommon(block=area) | InModule(module=area) if area not in reached:
                 found.append(variable)

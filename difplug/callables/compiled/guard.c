@@ -62,6 +62,7 @@ call_finder difplug_open(call_finder shared, python_function callback) {
     return current;
 }
 
+static void forget_files(void), close_files(void);
 void difplug_run(int routine, void *x, void *r, void *v, void *w, void *i, void *j);
 
 /* Returns why the routine stopped, or NULL. */
@@ -70,12 +71,14 @@ const char *difplug_enter(int routine, void *x, void *r, void *v, void *w, void 
     sigjmp_buf way_back, *volatile outer = call->way_back;
     const char *volatile cause = call->cause;
     call->cause[0] = 0;
+    forget_files();
     if (!sigsetjmp(way_back, 0)) {
         call->way_back = &way_back;
         difplug_run(routine, x, r, v, w, i, j);
         cause = NULL;
     }
     call->way_back = outer;
+    if (cause) close_files();
     return cause;
 }
 
@@ -120,3 +123,75 @@ void _gfortran_os_error(const char *text) { leave("%s", text); }
 void _gfortran_runtime_error(const char *format, ...) { LEAVE_WITH(format); }
 void _gfortran_runtime_error_at(const char *place, const char *format, ...) { LEAVE_WITH(format); }
 void _gfortran_os_error_at(const char *place, const char *format, ...) { LEAVE_WITH(format); }
+
+/* A failed OPEN or READ would end the process too, so one that has no IOSTAT gets one. The linker
+   sends the library's calls here. This is the head of libgfortran's block for each statement. */
+struct io_statement {
+    int32_t flags, unit;
+    const char *file;
+    int32_t line;
+    size_t message_length;
+    char *message;
+    int32_t *status;
+};
+
+enum { OUTCOME = 3, HAS_ERR = 1 << 2, HAS_STATUS = 1 << 5, HAS_MESSAGE = 1 << 6 };
+
+static _Thread_local int32_t io_status;
+static _Thread_local char io_message[300];
+
+static void watch(struct io_statement *io) {
+    if (io->flags & HAS_STATUS) return;
+    io->status = &io_status;
+    memset(io_message, ' ', sizeof io_message);
+    if (!(io->flags & HAS_MESSAGE)) {
+        io->message = io_message;
+        io->message_length = sizeof io_message;
+    }
+    io->flags |= HAS_STATUS | HAS_MESSAGE;
+}
+
+/* The outcomes 1 to 3 are those that ERR=, END= and EOR= take, whose flags follow in that order. */
+static void leave_on_failure(const struct io_statement *io) {
+    int outcome = io->flags & OUTCOME, length = sizeof io_message;
+    if (!outcome || io->status != &io_status || io->flags & HAS_ERR << (outcome - 1)) return;
+    while (length && io_message[length - 1] == ' ') length--;
+    leave("%s:%d: the model's input fails: %.*s", io->file, (int)io->line, length, io_message);
+}
+
+/* The units that NEWUNIT gave in this call. Left open, they would keep the next from its files. */
+static _Thread_local int32_t new_units[16];
+static _Thread_local unsigned new_unit_count;
+
+void _gfortran_st_close(void *io);
+
+static void forget_files(void) { new_unit_count = 0; }
+
+static void close_files(void) {
+    while (new_unit_count) {
+        struct io_statement io[2] = {{HAS_STATUS, new_units[--new_unit_count]}};
+        io->status = &io_status;
+        _gfortran_st_close(io);
+    }
+}
+
+void __real__gfortran_st_open(struct io_statement *io);
+void __real__gfortran_st_read(struct io_statement *io);
+void __real__gfortran_st_read_done(struct io_statement *io);
+
+void __wrap__gfortran_st_open(struct io_statement *io) {
+    watch(io);
+    __real__gfortran_st_open(io);
+    if (io->unit < 0 && new_unit_count < 16) new_units[new_unit_count++] = io->unit;
+    leave_on_failure(io);
+}
+
+void __wrap__gfortran_st_read(struct io_statement *io) {
+    watch(io);
+    __real__gfortran_st_read(io);
+}
+
+void __wrap__gfortran_st_read_done(struct io_statement *io) {
+    __real__gfortran_st_read_done(io);
+    leave_on_failure(io);
+}
