@@ -39,6 +39,8 @@ class GivenPattern:
 
     starts: IndexArray
     indices: IndexArray
+    # What it lacks is known to be zero but for rounding.
+    is_complete: bool = False
 
 
 Form = Starts | GivenPattern

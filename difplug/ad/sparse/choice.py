@@ -32,7 +32,7 @@ from difplug.passes.dead_code import pruned
 from difplug.passes.exits import copied
 from difplug.problem.request import Program, Request
 
-_FEWEST_COLUMNS = 9
+_FEW_COLUMNS = 16
 
 
 def sparse_method(program: Program, requests: Sequence[Request]) -> Callable[[], list[Step]] | None:
@@ -57,14 +57,18 @@ def sparse_method(program: Program, requests: Sequence[Request]) -> Callable[[],
 
 
 def _may_pay(program: Program, request: Request) -> bool:
-    """For a dense card. With few variables, a sweep for each is as good."""
+    """For a dense card."""
+    if request.rows:
+        return request.order == 1 and not request.is_sum
+    return request.order == 2 and not _is_narrow(program, request)
+
+
+def _is_narrow(program: Program, request: Request) -> bool:
     first, last = request.hull(request.columns[0])
-    is_narrow = (last - first).apply("lt", _FEWEST_COLUMNS - 1).equals(True)
     loads = accesses([node for step in walk(program.steps) for node in operands(step)])
     indices = {index for load in loads if (index := program.position(load))}
-    is_narrow |= len(indices) < _FEWEST_COLUMNS and all(index.is_constant for index in indices)
-    is_matrix = not request.is_sum if request.rows else request.order == 2
-    return is_matrix and not is_narrow
+    are_few = len(indices) <= _FEW_COLUMNS and all(index.is_constant for index in indices)
+    return are_few or (last - first).apply("lt", _FEW_COLUMNS).equals(True)
 
 
 def _foreign_step(program: Program) -> Step | None:
@@ -96,7 +100,8 @@ class _Cards:
         self.steps = pruned(in_blocks(code.steps), self.wanted)
 
     def by_slots(self) -> BySlots:
-        return BySlots(Staged(self.program, self.steps, self.request, self.function, self.wanted))
+        staged = Staged(self.program, self.steps, self.request, self.function, self.wanted)
+        return BySlots(staged, _is_narrow(self.program, self.request))
 
     def steps_by(self, method: BySlots) -> list[Step]:
         steps, slow, done = [*method.steps(), *self.values], Label(), Label()

@@ -64,7 +64,7 @@ class Ranges:
         margins = [self.algebra.difference(own, first), self.algebra.difference(last, own)]
         return self._hold([m for m in margins if not self._is_implied(m)], {own.value: index})
 
-    def band(self) -> tuple[Node, Node] | None:
+    def band(self, may_stand_still: bool = False) -> tuple[Node, Node] | None:
         """The first and last column of a row, if both move with the row."""
         index, algebra = self.column.index, self.algebra
         firsts, lasts = [], []
@@ -77,7 +77,7 @@ class Ranges:
             else:
                 return None
         rows = {each.index.value for each in self.request.ranges}
-        if rows.isdisjoint(variables_in(firsts)) or rows.isdisjoint(variables_in(lasts)):
+        if not may_stand_still and any(rows.isdisjoint(variables_in(e)) for e in (firsts, lasts)):
             return None
         low, high = self.request.hull(self.column)
         return _extreme([low, *firsts], "MAX"), _extreme([high, *lasts], "MIN")

@@ -14,14 +14,18 @@ from difplug.problem.request import Indices, Request, Value
 
 
 class Dense(Layout):
-    """A band is cleared row by row, as the rows come. Any other target is cleared beforehand."""
+    """A band is cleared row by row as the rows come, and so is a target with few columns.
+
+    Any other is cleared beforehand.
+    """
 
     takes_any_order = True
 
-    def __init__(self, request: Request, function: Value, ranges: Ranges) -> None:
+    def __init__(self, request: Request, function: Value, ranges: Ranges, is_narrow: bool) -> None:
         super().__init__(request)
         self.function = function
-        self.band = ranges.band() if request.order == 1 else None
+        self._is_band = request.order == 1 and bool(ranges.band())
+        self.band = ranges.band(is_narrow) if request.order == 1 else None
 
     def passes(self, code: Builder) -> Iterator[bool]:
         self._check_corners(code)
@@ -32,7 +36,7 @@ class Dense(Layout):
     def _check_corners(self, code: Builder) -> None:
         """Storage for a band is easily declared too narrow."""
         request, target = self.request, self.request.targets[0]
-        for ends in product((0, 1), repeat=len(request.ranges)) if self.band else ():
+        for ends in product((0, 1), repeat=len(request.ranges)) if self._is_band else ():
             indices: Indices = {}
             for each, end in zip(request.ranges, ends, strict=True):
                 indices[each.index.value] = request.at(each.last if end else each.first, indices)

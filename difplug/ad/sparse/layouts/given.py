@@ -140,9 +140,10 @@ class InGivenPattern(Layout):
     ) -> None:
         with code.when(is_there) as branch:
             code.set(self.values[place], value)
-        with code.into(branch.otherwise):
+        if not self.pattern.is_complete:
             message, numbers = self._missing(row | {self.column.index.value: column})
-            code.halt(value.apply("ne", 0), message, *numbers)
+            with code.into(branch.otherwise):
+                code.halt(value.apply("ne", 0), message, *numbers)
 
     def _missing(self, entry: Indices) -> tuple[str, list[Node]]:
         request, pattern = self.request, self.pattern

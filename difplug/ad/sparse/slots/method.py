@@ -40,8 +40,10 @@ _REPEATABLE = (Allocate, Block, Do, Exit, Halt, If, Label)
 class BySlots:
     """It takes the card unless there is an `obstacle`."""
 
-    def __init__(self, staged: Staged) -> None:
+    def __init__(self, staged: Staged, is_narrow: bool) -> None:
+        """A dense target `is_narrow` if there are few variables."""
         self.staged = staged
+        self.is_narrow = is_narrow
         self.request = request = staged.request
         self.obstacle = _unfit_ranges(request) or staged.obstacle
         if self.obstacle:
@@ -62,6 +64,9 @@ class BySlots:
         most = _FREE_PARTIALS + _PARTIALS_FOR_EACH * local
         if sum(len(each.found) for each in self.assignments) > most:
             self.obstacle = "the code would be too long"
+        arrays = shadows.slots.keys() - {staged.root.value}
+        if is_narrow and not request.sparse and arrays:
+            self.obstacle = "a sweep for each of the few variables is as good"
         if not (request.sparse or request.rows or staged.function.assigned.equals(True)):
             self.obstacle = (
                 "the target is cleared before it is known whether the function is assigned"
@@ -103,7 +108,7 @@ class BySlots:
         if isinstance(request.form, GivenPattern):
             return InGivenPattern(request, request.form)
         if not request.sparse:
-            return Dense(request, self.staged.function, self.ranges)
+            return Dense(request, self.staged.function, self.ranges, self.is_narrow)
         is_count = request.is_pattern and not request.targets[1:]
         is_by_rows = is_count or request.ranges[-1] is self.ranges.column
         return ByRows(request) if is_by_rows else ByColumns(request)
