@@ -44,7 +44,8 @@ def add_targets(skeleton: Skeleton, request: Request) -> None:
                 "PATTERN= goes with a list of values",
                 "write the card as in CDIF  A(*)=G(I),I=1,M,J=1,N,PATTERN=(IA,JA)",
             )
-        request.form = GivenPattern(*(_given(skeleton, written) for written in card.pattern))
+        starts, indices = (_given(skeleton, written) for written in card.pattern)
+        request.form = GivenPattern(starts, indices)
 
 
 def check_form(request: Request) -> None:
