@@ -83,6 +83,8 @@ class CardLog:
     passes: int = 0
     comparisons: int = 0
     nonzero: int = 0
+    # The entries for which differences gave an estimate.
+    estimated: int = 0
     passes_with: Counts = field(default_factory=Counts)
     worst: float = 0.0
     change: Change | None = None
@@ -132,7 +134,7 @@ def _add_totals(folder: Path, cards: dict[int, CardLog]) -> None:
     numbers = _numbers(folder / "totals")
     count, tallies = _whole(numbers, 2)
     for _ in range(count):
-        number, passes, comparisons, nonzero, *counts = _whole(numbers, 8)
+        number, passes, comparisons, nonzero, estimated, *counts = _whole(numbers, 9)
         worst, unknown, element, before, after, odd, own, value = _take(numbers, 8)
         log = cards[number]
         if unknown >= 0:
@@ -142,6 +144,7 @@ def _add_totals(folder: Path, cards: dict[int, CardLog]) -> None:
         log.passes += passes
         log.comparisons += comparisons
         log.nonzero += nonzero
+        log.estimated += estimated
         log.passes_with = log.passes_with.plus(Counts(*counts))
         log.worst = max(log.worst, worst)
     for _ in range(tallies):

@@ -14,6 +14,8 @@ module difplug_tallies
     integer(long) :: passes = 0, compared = 0, with(wrong:disputed) = 0, nonzero = 0
     ! The passes that have used up a second opinion.
     integer(long) :: consulted = 0
+    ! The entries for which differences gave an estimate.
+    integer(long) :: estimated = 0
     real(dp) :: worst = 0
     ! The first variable that changed on its way to the card: slot, element, before and after.
     real(dp) :: changed(4) = -1
@@ -78,6 +80,7 @@ contains
             if (is_finite(entry%error) .and. entry%scale > 0) &
               totals%worst = max(totals%worst, min(abs(entry%error)/entry%scale, huge(1.0_dp)))
           end if
+          if (entry%margin >= 0) totals%estimated = totals%estimated + 1
           if (kind == agrees) cycle
           call count_entry(entry, p%card, p%keys(:p%width, i), kind)
           if (kind == skipped) cycle
@@ -155,7 +158,8 @@ contains
     do i = 1, size(cards)
       associate (c => cards(i))
         if (c%passes > 0) write (unit) real(i, dp), &
-          real([c%passes, c%compared, c%nonzero, c%with], dp), c%worst, c%changed, c%odd
+          real([c%passes, c%compared, c%nonzero, c%estimated, c%with], dp), &
+          c%worst, c%changed, c%odd
       end associate
     end do
     do i = 1, merge(slots, 0, tallied > 0)

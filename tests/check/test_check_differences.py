@@ -158,3 +158,22 @@ def test_a_routine_that_writes_files_is_not_called_unasked(tmp_path):
     )
     status, output = command(tmp_path, {"a.f90": source, "s.c": SAME}, "a.f90", "s.c", "--start=2")
     assert status == 1 and not (tmp_path / "log").exists(), output
+
+
+def test_differences_that_could_not_be_taken_are_not_claimed(tmp_path):
+    source = """subroutine p(mode, x, f)
+  real(8) x(1), f
+  if (mode /= 2) stop
+  !FN,f
+  f = x(1)**2
+end
+subroutine q(mode, x, d)
+  real(8) x(1), d(1)
+  d = 2*x
+  !CHK d(j)=f,j=1
+end
+"""
+    driver = Driver(count=2, values={"MODE": 3})
+    (card,) = checked(tmp_path, source, differences=True, driver=driver).cards
+    assert (card.status, card.method) == (0, "exact")
+    assert "no differences were taken" in card.warnings[0].message

@@ -21,7 +21,6 @@ from difplug.errors import Diagnostic, readable
 from difplug.frontend.cards import RequestCard
 
 _MOST_DIAGNOSED = 200
-_METHODS = {Differences.ALWAYS: "exact and differences", Differences.ALONE: "differences"}
 
 
 class Diagnosis:
@@ -62,7 +61,7 @@ class Diagnosis:
             findings=tuple(findings),
             warnings=(*uncompared(probe, log), *doubts(probe, log)),
             error=error,
-            method=_METHODS.get(probe.differences, "exact"),
+            method=_method(probe, log),
         )
 
     def _findings(self, probe: Probe, log: CardLog) -> list[Finding]:
@@ -117,6 +116,12 @@ def _for_card(card: RequestCard, outcome: str, causes: Sequence[Diagnostic]) -> 
     if (position.file, position.line) != (card.position.file, card.position.line):
         notes.append((card.position, outcome))
     return replace(first, position=position, notes=tuple(notes))
+
+
+def _method(probe: Probe, log: CardLog) -> str:
+    if probe.differences is Differences.ALWAYS and log.estimated:
+        return "exact and differences"
+    return "differences" if probe.differences is Differences.ALONE else "exact"
 
 
 def _joined(symptom: str | None, slip: str | None) -> str | None:

@@ -5,7 +5,7 @@ from functools import partial
 
 from difplug.check.findings.causes import entry_name
 from difplug.check.findings.naming import meaning_of, point_of, shortened
-from difplug.check.harness.probe import Probe
+from difplug.check.harness.probe import Differences, Probe
 from difplug.check.log import CardLog, Verdict
 from difplug.check.results import counted, shown_point
 from difplug.errors import Diagnostic
@@ -63,6 +63,13 @@ def doubts(probe: Probe, log: CardLog) -> Iterator[Diagnostic]:
         yield warning(
             "every compared entry is zero at every point, so no slip in a factor can show",
             "run the model's set-up first, as in --set MODE=1,3, or choose other points",
+        )
+    is_idle = probe.differences is Differences.ALWAYS and log.comparisons and not log.estimated
+    if is_idle and probe.calling and not log.passes_with.disputed:
+        yield warning(
+            f"no differences were taken: {probe.calling.routine.name} gave no value when it was"
+            " called from here",
+            "hold the switch that makes it compute the function, as in IN=NAME(MODE=2)",
         )
     if log.change:
         unknown, element, before, after = log.change
