@@ -17,6 +17,12 @@ REALS, WHOLE = "?PARTS", "?WHOLE"
 ALLOCATED, ASSOCIATED, PRESENT = "?ALLOCATED", "?ASSOCIATED", "?PRESENT"
 LOWER, UPPER, DYNAMIC_TYPE = "?LOWER", "?UPPER", "?TYPE"
 
+# Of a pointer: the number of its target, the subscripts there of its first element, how far those
+# move along each dimension, and its bounds.
+TARGET, FIRST, STEP, FROM, TO = POINTER_STATE = "?TARGET", "?FIRST", "?STEP", "?FROM", "?TO"
+# Of a procedure pointer: whether it points at the routine that follows, as MODULE.NAME.
+POINTS_AT = "?AT."
+
 _NEEDS = {ALLOCATED: "ALLOCATABLE", ASSOCIATED: "POINTER", PRESENT: "OPTIONAL"}
 _INHERITED = {"SAVE", "TARGET", "PARAMETER", "PRIVATE"}
 
@@ -49,6 +55,8 @@ def can_be_asked(symbol: Symbol, step: str) -> bool:
     """Whether FORTRAN has an expression for this hidden part."""
     if step in _NEEDS:
         return _NEEDS[step] in symbol.attributes
+    if step.startswith(POINTS_AT):
+        return not step.startswith(f"{POINTS_AT}.")
     return step in (REALS, WHOLE) or bool(re.fullmatch(r"\?(LOWER|UPPER)\d+", step))
 
 
@@ -64,7 +72,9 @@ def hidden(parent: Symbol, step: str) -> Symbol:
             made.dimensions, made.initial = [Statement("2", None, starts).span], parent.initial
         return made
     made.attributes.discard("PARAMETER")
-    made.type = Statement("LOGICAL" if step in _NEEDS else "INTEGER(4)", None, starts).span
+    made.type = Statement(
+        "LOGICAL" if step in _NEEDS or step.startswith(POINTS_AT) else "INTEGER(4)", None, starts
+    ).span
     is_clear = step == ALLOCATED or (step == ASSOCIATED and "NULLIFIED" in parent.attributes)
     if is_clear and not parent.is_ragged:
         made.initial = Statement(".FALSE.", None, starts).span

@@ -307,11 +307,11 @@ class Project:
         return symbol if is_alike and self.can_name_part(unit, symbol) else None
 
     def is_linked(self, symbol: Symbol) -> bool:
-        """Whether its path passes one component twice, as along a list."""
-        parent = symbol.parent
-        while parent and parent.declaration is not symbol.declaration:
+        """Whether it is a component that holds a structure like one around it, as in a list."""
+        derived, parent = self.derived(symbol) if symbol.declaration else None, symbol.parent
+        while derived and parent and self.derived(parent) is not derived:
             parent = parent.parent
-        return bool(parent and symbol.declaration)
+        return bool(derived and parent)
 
     def variable(self, unit: Unit, name: str, blocks: Sequence[Statement] = ()) -> Symbol | None:
         """The symbol of a data object or function, declared or not, inside these BLOCKs."""
@@ -332,7 +332,11 @@ class Project:
             return True
         derived = self.derived(parent)
         if not declared:
-            is_named = parts.can_be_asked(parent, symbol.name.rpartition("%")[2])
+            step = symbol.name.rpartition("%")[2]
+            is_named = parts.can_be_asked(parent, step)
+            if is_named and step.startswith(parts.POINTS_AT):
+                _, module, routine = step.split(".")
+                is_named = module in self.modules and self.is_public(self.modules[module], routine)
         else:
             is_inside = any(scope.unit is declared.unit for scope in self.scopes(unit))
             is_named = bool(derived and derived.components.get(declared.name) is declared)

@@ -42,7 +42,7 @@ class Symbol:
     @property
     def title(self) -> str:
         """Its name as a message gives it."""
-        return re.sub(r"%:+|%\?\w+|\$B\d+|\$$", "", self.name)
+        return re.sub(r"%:+|%\?[\w.]+|\$B\d+|\$$", "", self.name)
 
     @property
     def rank(self) -> int:

@@ -3,6 +3,7 @@
 A file holds cases, each under a line `=== NAME`. A case ends with the body of
 `subroutine model#(n, x, f)`, which starts at the line `model:` and may `use` the case's modules. A
 `#` in a global name becomes a number. A subroutine `setup#` is called first, if there is one.
+The Hessian is asked for only if the name is followed by `order=2`, since it is slow to compile.
 """
 
 import re
@@ -15,36 +16,35 @@ from support.command import generate, write
 from support.compiler import QUADRUPLE, STRICT, build, run
 
 POINTS = ([0.6, -1.3, 1.7, 0.9], [1.4, 0.7, -0.2, 0.3, 1.2])
-BATCH = 12
+BATCH = 16
 _SKELETON = """\
-subroutine derive#(n, x, v, d, h, e)
+subroutine derive#(n, x, v, d, h)
   integer :: n
-  real(8) :: x(n), v, d(n), h(n,n), e(n)
-  !DIF e(j)=f,j=1,n,in=model#
-  continue
+  real(8) :: x(n), v, d(n), h(n,n)
   !DIF v=f,in=model#
   !DIF d(j)=f,j=1,n,in=model#
-  !DIF h(j,k)=f,j=1,n,k=1,n,in=model#
-end
+{hessian}end
 """
+_HESSIAN = "  !DIF h(j,k)=f,j=1,n,k=1,n,in=model#\n"
 _DRIVER = """\
 program driver
   implicit none
-  real(8), allocatable :: x(:), d(:), h(:,:), e(:)
+  real(8), allocatable :: x(:), d(:), h(:,:)
   real(8) :: v
-  integer :: number, n, j, k, status
-  read *, number
+  integer :: number, order, n, j, k, status
+  read *, number, order
   select case (number)
 {setups}
   end select
   do
     read (*, *, iostat=status) n
     if (status /= 0) exit
-    allocate(x(n), d(n), h(n,n), e(n))
+    allocate(x(n), d(n), h(n,n))
     read *, x
 {derivatives}
-    write (9, '(es30.20e3)') v, d, e, h
-    deallocate(x, d, h, e)
+    write (9, '(es30.20e3)') v, d
+    if (order == 2) write (9, '(es30.20e3)') h
+    deallocate(x, d, h)
   end do
 contains
   real(8) function at(p, dp, q, dq) result(f)
@@ -66,8 +66,11 @@ _DIFFERENCES = """\
           - at(j, -1d-8, k, 1d-8) + at(j, -1d-8, k, -1d-8)) / 4d-16
       end do
     end do
-    e = d
 """
+
+
+def _order(name: str) -> int:
+    return 2 if name.endswith(" order=2") else 1
 
 
 def _source(text: str, number: int) -> str:
@@ -97,7 +100,8 @@ class Applications:
             folder, sources, outputs = keep or Path(scratch), {}, []
             for number, name in enumerate(names):
                 source = _source(self.cases[name], number)
-                files = {"model.f90": source, "skeleton.f90": _SKELETON.replace("#", str(number))}
+                skeleton = _SKELETON.format(hessian=_HESSIAN * (_order(name) - 1))
+                files = {"model.f90": source, "skeleton.f90": skeleton.replace("#", str(number))}
                 outcome = generate(folder, files, *self.flags, output=f"out{number}.f90")
                 self._failures[name] = outcome.messages if outcome.status else ""
                 if not outcome.status:
@@ -112,7 +116,12 @@ class Applications:
                 return self._failures
             for number in sources:
                 try:
-                    _compare(*(_results(program, folder, number) for program in programs))
+                    _compare(
+                        *(
+                            _results(program, folder, number, _order(names[number]))
+                            for program in programs
+                        )
+                    )
                 except AssertionError as error:
                     self._failures[names[number]] = str(error)
         return self._failures
@@ -122,7 +131,7 @@ class Applications:
             return "\n".join(f"case ({k}); call {call}".replace("#", str(k)) for k in numbers)
 
         setups = cases("setup#", [k for k in sources if f"subroutine setup{k}" in sources[k]])
-        calls = f"select case (number)\n{cases('derive#(n, x, v, d, h, e)')}\nend select"
+        calls = f"select case (number)\n{cases('derive#(n, x, v, d, h)')}\nend select"
         parts = {"setups": setups, "models": cases("model#(n, y, f)")}
         write(
             folder,
@@ -137,9 +146,9 @@ class Applications:
         return [derived, build(folder, ["models.f90", "oracle.f90"], (*QUADRUPLE, *flags))]
 
 
-def _results(program: str, folder: Path, number: int) -> list[float]:
+def _results(program: str, folder: Path, number: int, order: int) -> list[float]:
     points = "".join(f"{len(x)}\n{' '.join(map(str, x))}\n" for x in POINTS)
-    run([program], folder, f"{number}\n{points}")
+    run([program], folder, f"{number} {order}\n{points}")
     return [float(word) for word in (folder / "fort.9").read_text().split()]
 
 

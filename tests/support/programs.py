@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support.command import assert_refused, generate
+from support.command import generate
 from support.compiler import STRICT, build, run
 from support.layout import fixed
 
@@ -53,16 +53,11 @@ class Program:
     skeleton: str
     expected: Sequence[float]
     link_model: bool = True
-    may_refuse: bool = False
-    """A refusal that names the marked lines is right too; see `assert_refused`."""
     tolerance: float = 1e-13
 
     def check(self, folder: Path, *flags: str) -> None:
         files = {"model.f": self.model, "skeleton.f": self.skeleton}
         outcome = generate(folder, files, *flags)
-        if self.may_refuse and outcome.status:
-            assert_refused(outcome, files)
-            return
         assert_lines_kept(self.skeleton, outcome.text)
         got = printed(folder, ["model.f", "out.f"] if self.link_model else ["out.f"])
         assert got == close_to(self.expected, self.tolerance), (

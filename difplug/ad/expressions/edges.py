@@ -7,6 +7,7 @@ from math import prod
 from difplug.ir.nodes import Node
 
 _GROWING = ("EXP", "COSH", "SINH")
+_ROOTS = ("SQRT", "HYPOT")
 _PASSING_ON = ("add", "sub", "mul", "neg", "pow", "convert")
 
 
@@ -33,7 +34,7 @@ def without_squared_roots(outputs: Sequence[Node], nodes: Sequence[Node]) -> Seq
 
     `nodes` are all that they need.
     """
-    if not any(_exponent(node) % 1 for node in nodes):
+    if not any(_exponent(node) % 1 or node.op == "HYPOT" for node in nodes):
         return outputs
     new: dict[Node, Node] = {}
     for node in nodes:
@@ -47,14 +48,19 @@ def without_squared_roots(outputs: Sequence[Node], nodes: Sequence[Node]) -> Seq
 def _unsquared(node: Node) -> Node | None:
     if node.op == "pow":
         root, power = node.args
-        if root.op == "SQRT" and power.is_constant and power.value > 0 and power.value % 2 == 0:
-            return root.args[0].apply("pow", node.table.integer(int(power.value) // 2))
+        if root.op in _ROOTS and power.is_constant and power.value > 0 and power.value % 2 == 0:
+            return _square(root).apply("pow", node.table.integer(int(power.value) // 2))
     for root, other in (node.args, node.args[::-1]) if node.op == "mul" else ():
-        if root.op == "SQRT" and other is root:
-            return root.args[0]
-        if root.op == "SQRT" and other.op == "mul" and root in other.args:
-            return other.args[other.args[0] is root].apply("mul", root.args[0])
+        if root.op in _ROOTS and other is root:
+            return _square(root)
+        if root.op in _ROOTS and other.op == "mul" and root in other.args:
+            return other.args[other.args[0] is root].apply("mul", _square(root))
     return None
+
+
+def _square(root: Node) -> Node:
+    a, *others = root.args
+    return a * a + others[0] * others[0] if others else a
 
 
 def _exponent(node: Node) -> float:

@@ -126,6 +126,10 @@ class Printer:
             if node.args[0].is_constant:
                 return real if node.args[0].value == 1 else imaginary
             return f"{self.function('MERGE')}({real},{imaginary},{self.text(node.args[0])}.EQ.1)"
+        if last.startswith(parts.POINTS_AT):
+            _, module, routine = last.split(".")
+            target = self.function(Row(routine, "", None, module=module))
+            return f"{self.function('ASSOCIATED')}({text},{target})"
         inquiry = last.rstrip("0123456789")
         if inquiry in _INQUIRIES:
             return f"{self.function(_INQUIRIES[inquiry])}({text},{last.removeprefix(inquiry)})"

@@ -49,7 +49,11 @@ def argument(scope: Scope, syntax: Syntax) -> Actual:
             return syntax
         if is_optional and (view := designated(scope, syntax, is_target=True)):
             return view
-    return designated(scope, syntax, scope.code.held) or as_actual(scope, scope.value(syntax))
+    root = scope.symbol(syntax.text) if syntax.kind in ("name", "apply") else None
+    is_target = bool(root and "TARGET" in root.attributes)
+    return designated(scope, syntax, scope.code.held, is_target) or as_actual(
+        scope, scope.value(syntax)
+    )
 
 
 def as_actual(scope: Scope, value: Value) -> View:

@@ -1,9 +1,11 @@
 """Calls. One with source is invoked, one with a rule becomes a row, and any other is kept."""
 
+import re
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import reduce
 
-from difplug.errors import DifplugError
 from difplug.frontend.derived import DerivedType
 from difplug.frontend.project import Generic, Unseen
 from difplug.frontend.symbols import Symbol
@@ -11,7 +13,7 @@ from difplug.frontend.syntax import Syntax, spellings
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Halt
+from difplug.ir.steps import Halt, If
 from difplug.ir.types import STRUCTURE, TEXT, Type
 from difplug.ir.views import Value, View
 from difplug.lower.expressions import kept, statement_functions, structures, user_rules
@@ -25,7 +27,8 @@ from difplug.lower.expressions.arguments import (
 )
 from difplug.lower.intrinsics import functions, subroutines
 from difplug.lower.names.scope import Scope, placed_at, unseen
-from difplug.lower.objects import allocation, copying, references
+from difplug.lower.objects import allocation, copying, procedure_pointers, references
+from difplug.lower.objects.procedure_pointers import ProcedurePointer
 from difplug.lower.objects.references import Reference
 from difplug.lower.objects.variables import bound_call
 from difplug.lower.objects.variables import designated as designated
@@ -36,6 +39,8 @@ from difplug.lower.procedures.signatures import Actual
 def function_value(scope: Scope, call: Syntax) -> Value:
     if call.kind != "apply" or "%" in call.text:
         return _result(call, _bound(scope, call))
+    if pointer := procedure_pointers.named(scope, call):
+        return _result(call, _through(scope, call, pointer, None, arguments_of(scope, call.parts)))
     home, call = _procedure(scope, call)
     name = call.text
     if formula := scope.lowering.formulas(home.unit).get(name):
@@ -79,6 +84,9 @@ def _result(call: Syntax, value: Value | None) -> Value:
 def call_subroutine(scope: Scope, call: Syntax, way: Node | None) -> None:
     if call.kind not in ("name", "apply") or "%" in call.text:
         _bound(scope, call)
+        return
+    if pointer := procedure_pointers.named(scope, call):
+        _through(scope, call, pointer, None, arguments_of(scope, call.parts))
         return
     home, call = _procedure(scope, call)
     meaning = scope.project.lookup(home.unit, call.text)
@@ -142,16 +150,53 @@ def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
             f"{name} is an argument of {symbol.unit.name}, so difplug cannot tell what is called",
             f"call the routine by its own name, or declare the dimensions of {name}",
         )
-    if isinstance(symbol, Symbol) and symbol.attributes >= {"POINTER", "EXTERNAL"}:
-        raise _through_pointer(call, name)
     return home, call.made("apply", name, *call.parts)
 
 
-def _through_pointer(call: Syntax, name: str) -> DifplugError:
-    return call.error(
-        f"{name} is a procedure pointer, so difplug cannot tell what is called",
-        "call the routine by its own name, or pass it as an argument",
+def _through(
+    scope: Scope,
+    call: Syntax,
+    pointer: ProcedurePointer,
+    this: Reference | None,
+    arguments: Sequence[Argument],
+) -> Value | None:
+    """A call of each routine that a procedure pointer may point at, under a test."""
+    attributes, title = " ".join(pointer.symbol.attributes), pointer.symbol.title
+    named = re.search(r"PASS\((\w+)\)", attributes)
+    passed = None if "NOPASS" in attributes else named[1] if named else ""
+
+    def called(unit: Unit) -> Value | None:
+        given = _with_object(unit, passed, this, arguments) if this else arguments
+        return _called(scope, scope, call, unit, given)
+
+    tests = {unit: pointer.points_at(unit) for unit in pointer.targets}
+    if not tests:
+        raise call.error(
+            f"no source that was given points {title} at a routine", "add the file that does"
+        )
+    scope.code.halt(
+        ~reduce(Node.__or__, tests.values()), f"{title} points at no routine whose source was given"
     )
+    return _one_of(scope, tests, called)
+
+
+def _one_of(
+    scope: Scope, tests: dict[Unit, Node], called: Callable[[Unit], Value | None]
+) -> Value | None:
+    """One of the tests holds."""
+    first = next(iter(tests))
+    if len(tests) == 1:
+        return called(first)
+    declared = scope.project.declarations(first).symbols.get(first.result)
+    result = references.temporary(scope, declared, len(declared.dimensions)) if declared else None
+    with ExitStack() as others:
+        for place, (unit, test) in enumerate(tests.items(), 1):
+            scope.code.add(branch := If(test if place < len(tests) else scope.table.true, []))
+            with scope.code.into(branch.then):
+                if (value := called(unit)) and result:
+                    copying.assign(scope, result, value)
+            others.enter_context(scope.code.into(branch.otherwise))
+    return result and copying.value_of(replace(result, holders=()))
 
 
 def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
@@ -205,8 +250,8 @@ def _bound(scope: Scope, call: Syntax) -> Value | None:
         )
     this, (name, groups) = found
     derived, arguments = found[0].derived, arguments_of(scope, groups[0] if groups else ())
-    if name in derived.components:
-        raise _through_pointer(call, name)
+    if pointer := procedure_pointers.component(this, name):
+        return _through(scope, call, pointer, this, arguments)
     for candidate in derived.generics.get(name, [name]):
         unit = _binding(scope, call, derived, candidate)
         given = _with_object(unit, derived.bindings[candidate].passed, this, arguments)
@@ -245,10 +290,7 @@ def _dispatched(
 ) -> Value | None:
     """Where extensions override the binding, a call for each under a test of the type."""
     assert this.derived
-    code, types = (
-        scope.code,
-        [this.derived] if this.is_exact else scope.project.family(this.derived),
-    )
+    types = [this.derived] if this.is_exact else scope.project.family(this.derived)
     users: dict[Unit, list[DerivedType]] = {}
     for each in types:
         users.setdefault(_binding(scope, call, each, name), []).append(each)
@@ -262,16 +304,8 @@ def _dispatched(
         narrowed = this if others else replace(this, derived=first, is_exact=True)
         return _called(scope, scope, call, unit, _with_object(unit, passed, narrowed, arguments))
 
-    if len(users) == 1:
-        return called(*users)
-    first = next(iter(users))
-    declared = scope.project.declarations(first).symbols.get(first.result)
-    result = references.temporary(scope, declared, len(declared.dimensions)) if declared else None
-    for unit, types in users.items():
-        with code.when(allocation.has_type(this, types)):
-            if (value := called(unit)) and result:
-                copying.assign(scope, result, value)
-    return result and copying.value_of(replace(result, holders=()))
+    tests = {unit: allocation.has_type(this, types) for unit, types in users.items()}
+    return _one_of(scope, tests, called)
 
 
 def _called(

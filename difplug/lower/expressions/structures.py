@@ -1,14 +1,11 @@
 """Constructors of structures and of arrays of them. Each fills a temporary variable."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-
 from difplug.frontend.derived import DerivedType
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.ir import views
+from difplug.ir.builder import trip_count
 from difplug.ir.types import STRUCTURE, are_alike
-from difplug.ir.views import Value
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import allocation, arrays, copying, references
 from difplug.lower.objects.initializers import by_component
@@ -32,30 +29,43 @@ def constructed(scope: Scope, call: Syntax, derived: DerivedType) -> Reference:
 
 def listed(scope: Scope, syntax: Syntax) -> Reference:
     """An array constructor, whose items may be arrays and implied DOs."""
-    values = [*_items(scope, syntax.parts)]
-    structures = [v for v in values if isinstance(v, Reference) and v.type == STRUCTURE]
-    if len(structures) < len(values) or any(len(each.bounds) > 1 for each in structures):
-        raise syntax.error(
-            "difplug cannot follow this constructor", "assign the elements one by one"
-        )
-    one, first = scope.table.integer(1), structures[0]
-    sizes = [
-        (each.extents[0] or one).apply("MAX", 0) if each.bounds else one for each in structures
-    ]
-    made = references.temporary(scope, first.symbol, 1, first.derived)
+    one = scope.table.integer(1)
+    runs = [_run(scope, item) for item in syntax.parts]
+    sizes = [(each.extents[0] or one).apply("MAX", 0) if each.bounds else one for each in runs]
+    made = references.temporary(scope, runs[0].symbol, 1, runs[0].derived)
     made, before = allocation.allocate(made, [(one, sum(sizes[1:], sizes[0]))]), one.like(0)
-    for structure, size in zip(structures, sizes, strict=True):
-        with views.each_place(scope.code, structure.extents) as places:
+    for run, size in zip(runs, sizes, strict=True):
+        with views.each_place(scope.code, run.extents) as places:
             place = references.element(made, [before + (places[0] if places else 1)])
-            copying.assign(scope, place, references.element(structure, places))
+            copying.assign(scope, place, references.element(run, places))
         before += size
-    return replace(made, holders=())
+    return made
 
 
-def _items(scope: Scope, items: Sequence[Syntax]) -> Iterator[Value]:
-    for item in items:
-        if item.kind == "implied":
-            for inner in arrays.implied_values(scope, item):
-                yield from _items(scope, [inner])
-        else:
-            yield scope.value(item)
+def _run(scope: Scope, item: Syntax) -> Reference:
+    if item.kind != "implied":
+        return _structure(scope, item, 1)
+    code, (inner, name, (first, last, stride)) = scope.code, arrays.loop_of(scope, item)
+    with code.into([]), scope.overriding({name: views.of_node(code.scalar("I"))}):
+        like = _structure(scope, inner[0], 0)
+    made = references.temporary(scope, like.symbol, 1, like.derived)
+    made = allocation.allocate(
+        made, [(first.like(1), trip_count(first, last, stride) * len(inner))]
+    )
+    with code.loop(first, last, stride) as index:
+        before = (index - first) / stride * len(inner)
+        with scope.overriding({name: views.of_node(scope.default_integer(index))}):
+            for place, each in enumerate(inner, 1):
+                copying.assign(
+                    scope, references.element(made, [before + place]), _structure(scope, each, 0)
+                )
+    return made
+
+
+def _structure(scope: Scope, item: Syntax, most_rank: int) -> Reference:
+    value = scope.value(item) if item.kind != "implied" else None
+    if not (
+        isinstance(value, Reference) and value.type == STRUCTURE and len(value.bounds) <= most_rank
+    ):
+        raise item.error("difplug cannot follow this constructor", "assign the elements one by one")
+    return value

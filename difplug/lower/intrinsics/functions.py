@@ -7,9 +7,9 @@ from difplug.frontend.syntax import Syntax
 from difplug.ir import special, views
 from difplug.ir.nodes import Node
 from difplug.ir.rules import INTRINSICS, ROWS, TEXT_ROWS
-from difplug.ir.types import DOUBLE, FORMATS, INTEGER, LOGICAL, REAL, Type, promoted
+from difplug.ir.types import DOUBLE, FORMATS, INTEGER, LOGICAL, REAL, STRUCTURE, Type, promoted
 from difplug.ir.views import Value, View
-from difplug.lower.intrinsics import inquiries, operands, rearranging, reductions
+from difplug.lower.intrinsics import inquiries, of_arrays, operands
 from difplug.lower.names import intrinsic_names as names
 from difplug.lower.names import kinds
 from difplug.lower.names.scope import Scope
@@ -90,9 +90,13 @@ def value(scope: Scope, call: Syntax) -> Value:
     if name in names.INQUIRIES:
         result = inquiries.value(scope, call, given)
     elif name in names.ARRAY_FUNCTIONS:
-        result = _of_arrays(scope, call, [scope.value(part) if part else None for part in given])
+        result = of_arrays.value(
+            scope, call, [scope.value(part) if part else None for part in given]
+        )
     else:
         values = [scope.value(part) for part in given if part]
+        if name == "MERGE" and len(values) == 3 and values[0].type == STRUCTURE:
+            return of_arrays.of_structures(scope, values, partial(_merged, scope))
         is_kept = name in names.KEPT_AS_TEXT
         function = (
             _as_text(scope, call, values) if is_kept else _elemental(scope, call, values, kind)
@@ -105,23 +109,11 @@ def value(scope: Scope, call: Syntax) -> Value:
     return result
 
 
-def _of_arrays(scope: Scope, call: Syntax, values: list[Value | None]) -> Value:
-    result: Value | None = None
-    if call.text in rearranging.FUNCTIONS:
-        function, letters = rearranging.FUNCTIONS[call.text]
-        pairs = zip(letters, [*values, *[None] * len(letters)], strict=False)
-        fits = all(
-            letter.isupper()
-            if each is None
-            else each.type.base != "TYPE" and (letter in "vV" or isinstance(each, View))
-            for letter, each in pairs
-        )
-        result = function(scope.code, *values) if fits and len(values) <= len(letters) else None
-    elif values:
-        result = reductions.value(scope.code, call.text, values)
-    if result is None:
-        raise call.error(f"difplug cannot follow this use of {call.text}", "write it as a DO loop")
-    return result
+def _merged(scope: Scope, values: Sequence[Value | None]) -> Value:
+    first, second, mask = filter(None, values)
+    return views.elementwise(
+        partial(scope.table.apply, "select"), [mask, first, second], scope.code
+    )
 
 
 def _elemental(scope: Scope, call: Syntax, values: list[Value], kind: int | None) -> Function:

@@ -11,7 +11,7 @@ from difplug.ir.views import Value, View
 from difplug.lower.names import kinds
 from difplug.lower.names.intrinsic_names import OF_A_TYPE
 from difplug.lower.names.scope import Scope, placed_at
-from difplug.lower.objects import allocation, arrays, association, references
+from difplug.lower.objects import allocation, arrays, association, procedure_pointers, references
 from difplug.lower.objects.references import Reference
 from difplug.lower.objects.variables import designated
 
@@ -54,6 +54,13 @@ def value(scope: Scope, call: Syntax, given: Sequence[Syntax | None]) -> Value:
             call,
             Type("REAL", type.kind) if type.is_complex and name != "STORAGE_SIZE" else type,
         )
+    if name == "ASSOCIATED" and (pointer := procedure_pointers.named(scope, first)):
+        target = (
+            procedure_pointers.source(scope.project, scope.unit, second.text) if second else None
+        )
+        if second and not target:
+            raise second.error("difplug cannot follow this comparison", "name a routine")
+        return pointer.points_at(target) if target else pointer.is_associated
     if name in ("ALLOCATED", "ASSOCIATED", "SAME_TYPE_AS", "EXTENDS_TYPE_OF"):
         with placed_at(call):
             return _of_objects(call, *(_reference(scope, part) for part in given if part))

@@ -38,6 +38,9 @@ class Lessons:
     kept: dict[Unit, DifplugError] = field(default_factory=dict)
     # The variables whose every use must be in sight, so calls that take them are inlined.
     in_sight: set[Symbol] = field(default_factory=set)
+    # The targets of pointers that only lowering finds, and the pointers to parts of those.
+    targets: dict[Symbol, dict[Symbol, None]] = field(default_factory=dict)
+    described: set[Symbol] = field(default_factory=set)
     rows: dict[tuple[str, Type], Row] = field(default_factory=dict)
 
     def refuse(self, project: Project, error: DifplugError, within: Sequence[CallSite]) -> NoReturn:

@@ -1,10 +1,10 @@
 """What each pointer may point at, from the pointer assignments that the routine can reach."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 
-from difplug.errors import DifplugError
+from difplug.errors import DifplugError, refusal
 from difplug.frontend import effects
 from difplug.frontend.cards import Card
 from difplug.frontend.designators import Segment, segments
@@ -12,6 +12,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import parse
 from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit, association
+from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.writers import Writers
 
 _Site = tuple[Unit, Statement]
@@ -23,7 +24,8 @@ class Pointers:
     `is_called` says whether `unit` is run from its start.
     """
 
-    def __init__(self, writers: Writers, unit: Unit, is_called: bool) -> None:
+    def __init__(self, writers: Writers, unit: Unit, is_called: bool, lessons: Lessons) -> None:
+        self.lessons = lessons
         self.project = writers.project
         self.unit = unit
         self.is_called = is_called
@@ -34,18 +36,41 @@ class Pointers:
 
     def choices(self, symbol: Symbol) -> dict[int, Symbol]:
         """The targets by their numbers. Number 0 is its own storage."""
-        if "POINTER" not in symbol.attributes:
+        if (
+            "POINTER" not in symbol.attributes
+            or "EXTERNAL" in symbol.attributes
+            or "%?" in symbol.name
+        ):
             return {0: symbol}
         self._solve()
         return self._choices(symbol)
 
     def is_described(self, symbol: Symbol) -> bool:
         """Whether it may point at a part of its target, or have other bounds."""
-        return len(self.choices(symbol)) > (0 in self.choices(symbol)) and symbol in self._described
+        return any(self.choices(symbol)) and symbol in self._described
 
     def is_pointed_at(self, symbol: Symbol) -> bool:
         self._solve()
         return any(symbol in each for other, each in self._targets.items() if other is not symbol)
+
+    def require(self, pointer: Symbol, targets: Sequence[Symbol], is_whole: bool) -> None:
+        """What a call does to a pointer does not show in the text. It is learnt here."""
+        if link := next(filter(self.project.is_linked, (pointer, *targets)), None):
+            raise linked(link)
+        choices, is_described = self.choices(pointer), self.is_described(pointer)
+        known = [each for number, each in choices.items() if number or not is_described]
+        if set(targets) <= set(known) and (is_whole or is_described):
+            return
+        for target in targets:
+            if pointer.is_temporary or target.is_temporary or not self._is_visible(pointer, target):
+                raise refusal(
+                    None,
+                    f"difplug cannot follow {pointer.title} to {target.title}, which it outlives",
+                    "allocate the pointer itself, or keep the target in a module",
+                )
+        self.lessons.targets.setdefault(pointer, {}).update(dict.fromkeys(targets))
+        self.lessons.described |= set() if is_whole else {pointer}
+        raise StartAgainError
 
     def is_pointer(self, unit: Unit, statement: Statement, designator: Span) -> bool:
         named = self._named((unit, statement), _path(designator))
@@ -67,7 +92,8 @@ class Pointers:
         if self._is_solved:
             return
         self._is_solved = True
-        links = []
+        self._targets = {pointer: dict(each) for pointer, each in self.lessons.targets.items()}
+        self._described, links = set(self.lessons.described), []
         for unit, statement in ((u, s) for u in self._reached for s in u.statements):
             action, site = statement.span.guarded(), (unit, statement)
             if sides := association(action):
@@ -83,8 +109,6 @@ class Pointers:
     def _link(self, site: _Site, left: list[Segment], right: list[Segment]) -> None:
         for pointer in self._named(site, left):
             is_callee = pointer.unit is not self.unit and pointer.unit.kind != "MODULE"
-            if pointer.is_ragged or (pointer.is_dummy and is_callee and not self._is_host(pointer)):
-                continue
             if not (self.is_called or is_callee or _is_in_definition(*site)):
                 self._owning.add(pointer)
             sources = self._named(site, right)
@@ -93,6 +117,7 @@ class Pointers:
             self._targets.setdefault(pointer, {}).update(dict.fromkeys(visible))
             is_partial = left[-1].groups or any(step.groups for step in right)
             is_derived = any(source in self._described for source in sources)
+            is_partial = is_partial or pointer.is_ragged
             if is_partial or is_derived or any(t.rank > len(t.dimensions) for t in visible):
                 self._described.add(pointer)
 
@@ -101,6 +126,8 @@ class Pointers:
 
     def _is_visible(self, pointer: Symbol, target: Symbol) -> bool:
         """False for a variable of a call that may be over while the pointer is still there."""
+        if _is_passed(pointer) and not self._is_host(pointer):
+            return target.is_shared or (target.unit is pointer.unit and _is_passed(target))
         is_inside = any(scope.unit is target.unit for scope in self.project.scopes(pointer.unit))
         return is_inside or target.is_shared or self._is_host(target)
 
@@ -150,6 +177,10 @@ class Pointers:
         return found
 
 
+def _is_passed(symbol: Symbol) -> bool:
+    return symbol.is_dummy or symbol.root.name in symbol.unit.results
+
+
 def _path(span: Span) -> list[Segment]:
     with suppress(DifplugError):
         return segments(parse(span)) or []
@@ -161,3 +192,11 @@ def _is_in_definition(unit: Unit, statement: Statement) -> bool:
     later = unit.body[unit.body.index(statement) :]
     cards = (item for item in later if isinstance(item, Card) and item.keyword.startswith("FN"))
     return next((card.keyword for card in cards), "") == "FNEND"
+
+
+def linked(symbol: Symbol) -> DifplugError:
+    return refusal(
+        None,
+        f"{symbol.title} is a link of a list or a tree, which difplug cannot follow",
+        "keep the links in a public routine that takes nothing active, or use an array",
+    )

@@ -70,7 +70,7 @@ class Context(ABC):
 
     @cached_property
     def pointers(self) -> Pointers:
-        return Pointers(self.writers, self.unit, self.is_called)
+        return Pointers(self.writers, self.unit, self.is_called, self.lessons)
 
     def is_passed(self, dummy: Symbol) -> bool | None:
         """Whether the routine gets an optional argument, if that is known before it runs."""
@@ -283,8 +283,10 @@ class Scope:
     def view_of(self, symbol: Symbol) -> View:
         """For a pointer, its own storage: see `Pointers`."""
         scope = self.home(symbol)
-        if symbol not in scope.views and symbol.parent and not symbol.name.endswith(parts.PRESENT):
-            self.view_of(symbol.parent)
+        parent = symbol.parent
+        parent = parent.parent if parent and "EXTERNAL" in parent.attributes else parent
+        if symbol not in scope.views and parent and not symbol.name.endswith(parts.PRESENT):
+            self.view_of(parent)
         if symbol not in scope.views:
             steps = scope._declare(symbol)
             is_within = symbol.parent in scope._resolving
@@ -395,11 +397,15 @@ class Scope:
         is_made = is_given or symbol.is_ragged or not symbol.is_allocated_storage
         if variable.bounds and is_made and type != STRUCTURE:
             self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
-        if symbol.name.endswith("?TARGET") and (symbol.is_shared or not self.is_static(symbol)):
-            self.code.set(self.table.load(variable), 0)
+        view = views.of_variable(self.table, variable)
+        starts_own = symbol.is_shared or not self.is_static(symbol)
+        is_state = symbol.name.rpartition("%")[2].startswith(parts.POINTER_STATE)
+        if is_state and starts_own and (is_made or not variable.bounds):
+            with views.each_place(self.code, view.extents) as places:
+                self.code.set(view.nth(places), 0)
         if type.is_text and not variable.bounds and not symbol.parent and self.is_fresh(symbol):
             self._clear(symbol, self.table.load(variable))
-        return views.of_variable(self.table, variable)
+        return view
 
     def _clear(self, symbol: Symbol, text: Node) -> None:
         """A string gets its length, and a value of which substrings can be replaced."""

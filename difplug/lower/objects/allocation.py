@@ -73,24 +73,25 @@ def leaves(scope: Scope, symbol: Symbol) -> Iterator[Symbol]:
         inner = project.part(symbol, declared)
         if not project.is_linked(inner):
             with suppress(DifplugError):
-                yield from (project.part(inner, step) for step in _state(inner))
+                yield from (project.part(inner, step) for step in _state(scope, inner))
                 yield from leaves(scope, inner)
 
 
-def _state(symbol: Symbol) -> list[str]:
+def _state(scope: Scope, symbol: Symbol) -> list[str]:
     if not symbol.is_deferred:
         return []
     numbers = range(1, len(symbol.dimensions) + 1) if symbol.is_ragged else ()
     return [
         parts.ASSOCIATED if "POINTER" in symbol.attributes else parts.ALLOCATED,
         *(f"{side}{k}" for k in numbers for side in (parts.LOWER, parts.UPPER)),
+        *references.pointer_state(scope, symbol),
         *([parts.DYNAMIC_TYPE] if symbol.is_polymorphic else []),
     ]
 
 
 def variables(scope: Scope, symbol: Symbol) -> Iterator[Variable]:
     """All that changes when it is assigned or allocated as a whole."""
-    state = (scope.project.part(symbol, step) for step in _state(symbol))
+    state = (scope.project.part(symbol, step) for step in _state(scope, symbol))
     for leaf in (*state, *leaves(scope, symbol)):
         with suppress(DifplugError):
             if start := scope.view_of(leaf).start:

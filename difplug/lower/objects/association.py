@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from difplug.errors import refusal
-from difplug.frontend import parts
+from difplug.frontend.parts import FIRST, FROM, STEP, TARGET, TO
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span
 from difplug.frontend.units import association
@@ -13,52 +13,71 @@ from difplug.ir.nodes import Node
 from difplug.ir.types import LOGICAL
 from difplug.lower.names.scope import Context
 from difplug.lower.objects import references
-from difplug.lower.objects.references import FIRST, STEP, TARGET, Reference
+from difplug.lower.objects.references import Alternative, Reference
 
 Ends = Sequence[tuple[Node, Node | None]]
 
 
 def associate(pointer: Reference, target: Reference, ends: Ends = ()) -> None:
     """`ends` has the lower bounds that the statement gives, or both bounds."""
-    scope, code, symbol = pointer.scope, pointer.scope.code, pointer.holders[0].symbol
-    choices = scope.lowering.pointers.choices(symbol)
-    is_described = scope.lowering.pointers.is_described(symbol)
-    numbers = {each: number for number, each in choices.items() if number or not is_described}
-    if len(pointer.holders) > 1 or any(a.symbol not in numbers for a in target.alternatives):
-        raise refusal(
-            None,
-            f"difplug cannot follow {symbol.title} to a target that the caller or the callee lacks",
-            "associate it in the routine that declares it, or pass the target as an argument",
-        )
-    if ends:
-        target = _with_bounds(target, ends)
-    is_associated = references.status(target) if target.is_pointer else scope.table.true
-    values = {parts.ASSOCIATED: is_associated}
+    is_associated = references.status(target) if target.is_pointer else pointer.scope.table.true
+    pointer.scope.code.set(references.status(pointer), is_associated)
+    redirect([(pointer, _with_bounds(target, ends) if ends else target)])
+
+
+def redirect(pairs: Sequence[tuple[Reference, Reference]]) -> None:
+    """Each pointer goes to its target, which may be reached through any of them."""
+    stores = [
+        (references.inquiry(pointer, step).at(()), pointer.scope.code.held(value))
+        for pointer, target in pairs
+        for step, value in _state(pointer, target).items()
+    ]
+    for place, value in stores:
+        pairs[0][0].scope.code.set(place, value)
+
+
+def _state(pointer: Reference, target: Reference) -> dict[str, Node]:
+    scope, symbol = pointer.scope, pointer.holders[0].symbol
+    pointers, table = scope.lowering.pointers, scope.table
+    if len(pointer.holders) > 1:
+        cause = f"{symbol.title} is reached through another pointer that has several targets"
+        raise refusal(None, cause, "name the structure itself here")
+    is_whole = all(_is_whole(target, each) for each in target.alternatives)
+    pointers.require(symbol, [each.symbol for each in target.alternatives], is_whole)
+    choices, is_described = pointers.choices(symbol), pointers.is_described(symbol)
+    values = dict.fromkeys(references.pointer_state(scope, symbol), table.integer(0))
     if len(choices) > 1:
-        options = ((a.when, scope.table.integer(numbers[a.symbol])) for a in target.alternatives)
+        numbers = {each: number for number, each in choices.items()}
+        options = ((a.when, table.integer(numbers[a.symbol])) for a in target.alternatives)
         values[TARGET] = references.chosen(options)
-    if is_described:
-        ranks = range(1, max(each.rank for each in choices.values()) + 1)
-        unused = (f"{STEP}{k}_{d + 1}" for k in ranks for d in range(pointer.own))
-        values |= dict.fromkeys([*(f"{FIRST}{k}" for k in ranks), *unused], scope.table.integer(0))
-        values |= _description(target)
-    # The target may be reached through this very pointer.
-    held = {step: code.held(value) for step, value in values.items()}
-    for step, value in held.items():
-        code.set(references.inquiry(pointer, step).at(()), value)
+    return values | _description(target) if is_described else values
+
+
+def _is_whole(target: Reference, alternative: Alternative) -> bool:
+    """Whether the target is all of that variable, under the same subscripts."""
+    scope = target.scope
+    with scope.code.into([]):
+        subscripts = [scope.code.scalar("I") for _ in target.bounds]
+    if alternative.symbol.is_ragged or [*alternative.locate(subscripts)] != subscripts:
+        return False
+    own = scope.view_of(alternative.symbol).bounds
+    return all(
+        any(end is option for option in _options(given))
+        for pair, others in zip(own, target.bounds, strict=True)
+        for end, given in zip(pair, others, strict=True)
+    )
+
+
+def _options(node: Node | None) -> list[Node | None]:
+    """The values that it chooses among, and itself."""
+    inner = node.args[1:] if node and node.op == "select" else ()
+    return [node, *(option for each in inner for option in _options(each))]
 
 
 def _with_bounds(target: Reference, ends: Ends) -> Reference:
     lows = [low for low, _ in target.bounds]
     if ends[0][1] is None:
-        shifts = [old - new for old, (new, _) in zip(lows, ends, strict=True)]
-        bounds = views.rebased(target, [low for low, _ in ends]).bounds
-        return references.remapped(
-            target,
-            bounds,
-            lambda given: [s + by for s, by in zip(given, shifts, strict=True)],
-            True,
-        )
+        return references.with_lower_bounds(target, [low for low, _ in ends])
     if len(lows) != 1:
         cause = "difplug cannot give another shape to an array of several dimensions"
         raise refusal(None, cause, "pass it to a routine that declares that shape")
@@ -80,16 +99,16 @@ def _description(target: Reference) -> dict[str, Node]:
     for d, (low, high) in enumerate(target.bounds, 1):
         if high is None:
             raise refusal(None, "the size of this target is not known", "give its last subscript")
-        values |= {f"{parts.LOWER}{d}": low, f"{parts.UPPER}{d}": high}
+        values |= {f"{FROM}{d}": low, f"{TO}{d}": high}
     return values
 
 
 def point_at_own_storage(pointer: Reference) -> None:
     """Before it is allocated. There is one such storage, so no other pointer may still need it."""
     scope, symbol = pointer.scope, pointer.holders[0].symbol
-    if len(scope.lowering.pointers.choices(symbol)) > 1:
-        scope.code.set(references.inquiry(pointer, TARGET).at(()), 0)
-    if scope.lowering.pointers.is_pointed_at(symbol):
+    for step in references.pointer_state(scope, symbol):
+        scope.code.set(references.inquiry(pointer, step).at(()), 0)
+    if scope.lowering.pointers.is_pointed_at(symbol) and not symbol.is_ragged:
         taken = _is_taken(pointer, symbol)
         scope.code.halt(taken, f"{symbol.title} is allocated again while a pointer has its target")
         scope.code.set(taken, True)

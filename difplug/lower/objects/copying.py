@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from difplug.errors import refusal
 from difplug.frontend import parts
 from difplug.ir import views
 from difplug.ir.nodes import Node
@@ -10,7 +9,7 @@ from difplug.ir.steps import operands, variables_in, walk
 from difplug.ir.types import STRUCTURE
 from difplug.ir.views import Value, View
 from difplug.lower.names.scope import Scope
-from difplug.lower.objects import allocation, arrays, references
+from difplug.lower.objects import allocation, arrays, association, procedure_pointers, references
 from difplug.lower.objects.references import Reference
 
 
@@ -90,17 +89,26 @@ def _is_assigned_once(target: Reference) -> bool:
 def _copy_parts(target: Reference, value: Reference) -> None:
     scope = target.scope
     known = target if target.is_exact else value
+    for name, declared in known.derived.components.items() if known.derived else ():
+        if "EXTERNAL" in declared.attributes:
+            to, source_pointer = (
+                procedure_pointers.component(replace(s, derived=known.derived), name)
+                for s in (target, value)
+            )
+            assert to
+            to.point(source_pointer)
     for declared in allocation.components(scope, known.derived, known.is_exact):
         place, source = references.part(target, declared), references.part(value, declared)
         if not declared.is_deferred:
             assign(scope, place, value_of(source))
             continue
-        if place.is_pointer and not (value.symbol.is_temporary or target.symbol.is_temporary):
-            raise refusal(
-                None,
-                f"this makes {place.symbol.title} and {source.symbol.title} point at one target",
-                "assign the other components one by one, or make this one ALLOCATABLE",
-            )
+        is_handed_over = value.symbol.is_temporary or target.symbol.is_temporary
+        is_own = all(set(scope.lowering.pointers.choices(h.symbol)) == {0} for h in source.holders)
+        if place.is_pointer and not (is_handed_over and is_own):
+            association.associate(place, source)
+            continue
+        if place.is_pointer and len(scope.lowering.pointers.choices(place.symbol)) > 1:
+            association.point_at_own_storage(place)
         move(place, source)
 
 

@@ -8,16 +8,16 @@ from typing import NamedTuple
 from difplug.errors import refusal
 from difplug.frontend import parts
 from difplug.frontend.derived import DerivedType
+from difplug.frontend.parts import FIRST, FROM, STEP, TARGET, TO
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.ir import views
 from difplug.ir.nodes import Bounds, Node
 from difplug.ir.views import View
+from difplug.lower.names.pointers import linked
 from difplug.lower.names.scope import Scope
 
 Index = Callable[[Sequence[Node]], Sequence[Node]]
-# The hidden parts that say where a pointer points.
-TARGET, FIRST, STEP = "?TARGET", "?FIRST", "?STEP"
 
 
 class Alternative(NamedTuple):
@@ -86,7 +86,7 @@ def _entity(
     """All of a variable or a part. A holder has its symbol, and the way to the outer subscripts."""
     own = len(symbol.dimensions)
     found = [each for holder in holders for each in _storages(scope, holder, bool(outer))]
-    bounds = tuple(_chosen_ends([(each.when, ends[k]) for each, ends in found]) for k in range(own))
+    bounds = tuple(chosen_ends([(each.when, ends[k]) for each, ends in found]) for k in range(own))
     derived, is_exact = scope.dynamic_type(symbol)
     is_described = any(scope.lowering.pointers.is_described(each.symbol) for each in holders)
     reference = Reference(
@@ -102,10 +102,17 @@ def _entity(
         is_exact=is_exact,
         holders=holders,
     )
+    if outer and any(set(scope.lowering.pointers.choices(each.symbol)) != {0} for each in holders):
+        return replace(reference, at=_in_several_places, is_contiguous=False)
     return _viewed(reference)
 
 
-def _chosen_ends(options: list[tuple[Node, tuple[Node, Node | None]]]) -> tuple[Node, Node | None]:
+def _in_several_places(subscripts: Sequence[Node]) -> Node:
+    cause = "difplug cannot pass on an array of pointers that the definition associates"
+    raise refusal(None, cause, "pass one element at a time")
+
+
+def chosen_ends(options: list[tuple[Node, tuple[Node, Node | None]]]) -> tuple[Node, Node | None]:
     highs = [(when, high) for when, (_, high) in options if high]
     low = chosen((when, low) for when, (low, _) in options)
     return low, chosen(highs) if len(highs) == len(options) else None
@@ -121,28 +128,49 @@ def _storages(
     def state(step: str) -> Node:
         return scope.view_of(scope.project.part(symbol, step)).at(outer(()))
 
-    def stated_bounds() -> Bounds:
-        return tuple((state(f"{parts.LOWER}{k}"), state(f"{parts.UPPER}{k}")) for k in numbers)
-
-    def described(target: Symbol) -> Index:
-        def subscript(k: int, given: Sequence[Node]) -> Node:
-            triples = zip(numbers, given, stated_bounds(), strict=True)
-            moves = ((s - low).apply("mul", state(f"{STEP}{k}_{d}")) for d, s, (low, _) in triples)
-            return sum(moves, state(f"{FIRST}{k}"))
-
-        return lambda given: [subscript(k, given) for k in range(1, target.rank + 1)]
-
-    numbers, targets = range(1, own + 1), {0: symbol} if only_own else pointers.choices(symbol)
+    targets = {0: symbol} if only_own or spans_elements else pointers.choices(symbol)
     for number, target in targets.items():
         here = when & state(TARGET).apply("eq", number) if len(targets) > 1 else when
         if not number:
             is_element = symbol.is_ragged and not spans_elements
-            bounds = stated_bounds() if is_element else scope.view_of(symbol).bounds[:own]
+            bounds = scope.view_of(symbol).bounds[:own]
+            bounds = stated_bounds(state, own, parts.LOWER, parts.UPPER) if is_element else bounds
             yield Alternative(here, symbol, lambda s: [*s[:own], *outer(s[own:])]), bounds
         elif pointers.is_described(symbol):
-            yield Alternative(here, target, described(target)), stated_bounds()
+            index = described(state, own, target.rank)
+            yield Alternative(here, target, index), stated_bounds(state, own)
         else:
             yield Alternative(here, target, list), scope.view_of(target).bounds
+
+
+def stated_bounds(
+    state: Callable[[str], Node], rank: int, low: str = FROM, high: str = TO
+) -> Bounds:
+    """`state` gives the value of a hidden part."""
+    return tuple((state(f"{low}{k}"), state(f"{high}{k}")) for k in range(1, rank + 1))
+
+
+def described(state: Callable[[str], Node], rank: int, target_rank: int) -> Index:
+    """From a pointer's subscripts to its target's."""
+
+    def subscript(k: int, given: Sequence[Node]) -> Node:
+        pairs = enumerate(zip(given, stated_bounds(state, rank), strict=True), 1)
+        moves = ((s - low).apply("mul", state(f"{STEP}{k}_{d}")) for d, (s, (low, _)) in pairs)
+        return sum(moves, state(f"{FIRST}{k}"))
+
+    return lambda given: [subscript(k, given) for k in range(1, target_rank + 1)]
+
+
+def pointer_state(scope: Scope, pointer: Symbol) -> list[str]:
+    """The hidden parts that say where it points."""
+    choices = scope.lowering.pointers.choices(pointer)
+    steps = [TARGET] if len(choices) > 1 else []
+    if scope.lowering.pointers.is_described(pointer):
+        own = range(1, len(pointer.dimensions) + 1)
+        for k in range(1, max(each.rank for each in choices.values()) + 1):
+            steps += [f"{FIRST}{k}", *(f"{STEP}{k}_{d}" for d in own)]
+        steps += [f"{side}{d}" for d in own for side in (FROM, TO)]
+    return steps
 
 
 def component(structure: Reference, name: str) -> Reference | None:
@@ -163,11 +191,7 @@ def part(structure: Reference, declared: Symbol | str) -> Reference:
         for each in structure.alternatives
     )
     if scope.project.is_linked(symbol := holders[0].symbol):
-        raise refusal(
-            None,
-            f"{symbol.title} is a link of a list or a tree, which difplug cannot follow",
-            "keep the links in a public routine that takes nothing active, or use an array",
-        )
+        raise linked(symbol)
     made = _entity(scope, symbol, holders, structure.bounds)
     return made if structure.is_contiguous else replace(made, is_contiguous=False, start=None)
 
@@ -228,14 +252,16 @@ def remapped(reference: Reference, bounds: Bounds, index: Index, is_contiguous: 
 
 
 def from_one(reference: Reference) -> Reference:
-    lows = [low for low, _ in reference.bounds]
-    bounds = views.rebased(reference, [low.like(1) for low in lows]).bounds
-    return remapped(
-        reference,
-        bounds,
-        lambda places: [p + (low - 1) for p, low in zip(places, lows, strict=True)],
-        True,
-    )
+    return with_lower_bounds(reference, [low.like(1) for low, _ in reference.bounds])
+
+
+def with_lower_bounds(reference: Reference, lows: Sequence[Node]) -> Reference:
+    shifts = [old - new for (old, _), new in zip(reference.bounds, lows, strict=True)]
+
+    def index(given: Sequence[Node]) -> list[Node]:
+        return [subscript + shift for subscript, shift in zip(given, shifts, strict=True)]
+
+    return remapped(reference, views.rebased(reference, lows).bounds, index, True)
 
 
 def element(array: Reference, places: Sequence[Node]) -> Reference:

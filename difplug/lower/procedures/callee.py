@@ -66,6 +66,12 @@ class Callee(Scope):
         is_passed = symbol.unit is self.unit and symbol.root.name in self.signature
         return not is_passed and super().is_fresh(symbol)
 
+    @property
+    def redirected(self) -> list[Symbol]:
+        """The pointers among its arguments and its result that it may point elsewhere."""
+        passed = (each for each in list(self.views) if each.root.name in self.signature)
+        return [each for each in passed if any(self.lowering.pointers.choices(each))]
+
     def allocates(self, dummy: str) -> bool:
         return not self.lowered.assigned.isdisjoint(self._ends.get(dummy, ()))
 

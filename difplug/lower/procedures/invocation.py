@@ -14,9 +14,10 @@ from difplug.ir.types import STRUCTURE
 from difplug.ir.views import View
 from difplug.lower.code import Code
 from difplug.lower.names.scope import Scope
-from difplug.lower.objects import copying, references
+from difplug.lower.objects import association, copying, references
 from difplug.lower.objects.references import Reference
 from difplug.lower.procedures.callee import Callee
+from difplug.lower.procedures.returned_pointers import target_after, targets_before
 from difplug.lower.procedures.signatures import Actual, Signature, formal, with_constants
 from difplug.lower.procedures.sites import Site
 
@@ -57,13 +58,26 @@ def invoke(
         and not _is_entire(symbols[name], actual)
     }
     given |= {name: copy for name, (_, copy) in copies.items()}
-    value = callee.add_call(Site(scope, given, way, Code(scope.table)))
+    site = Site(scope, given, way, Code(scope.table))
+    moved = {pointer: targets_before(callee, site, pointer) for pointer in callee.redirected}
+    if moved and copies:
+        raise call.error(
+            f"difplug cannot follow how {unit.name} both allocates and points",
+            "pass whole variables",
+        )
+    value = callee.add_call(site)
+    after = {p: target_after(callee, site, p, targets) for p, targets in moved.items()}
+    returned = after.pop(symbols[unit.result], None) if unit.result else None
+    pointers = ((site.view(pointer), target) for pointer, target in after.items())
+    association.redirect(
+        [(p, target) for p, target in pointers if isinstance(p, Reference) and p.is_pointer]
+    )
     for name, (actual, copy) in copies.items():
         if symbols[name].is_deferred:
             copying.move(actual, copy)
         else:
             copying.assign(scope, replace(actual, holders=()), copy)
-    return replace(result, holders=()) if result else value
+    return returned or (replace(result, holders=()) if result else value)
 
 
 def _by_value(scope: Scope, dummy: Symbol, actual: Actual) -> Actual:

@@ -1,6 +1,6 @@
 """One call: what it passes for each parameter of the procedure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from difplug.errors import refusal
 from difplug.frontend import parts
@@ -23,10 +23,24 @@ class Site:
     actuals: dict[str, Actual]
     way: Node | None
     after: Code
+    # Where the callee leaves what it says of its pointers.
+    states: dict[Symbol, Node] = field(default_factory=dict)
+
+    def state(self, symbol: Symbol) -> Node:
+        if symbol not in self.states:
+            self.states[symbol] = self.scope.code.scalar("V", 0)
+        return self.states[symbol]
 
     def view(self, symbol: Symbol) -> View:
         """What is passed for a dummy, or for a part of one."""
         table, step = self.scope.table, symbol.name.rpartition("%")[2]
+        if symbol.parent and step in references.pointer_state(self.scope, symbol.parent):
+            if symbol.rank:
+                cause = f"difplug cannot follow {symbol.title} in an array that is an argument"
+                raise refusal(None, cause, "pass one element at a time")
+            return views.of_node(self.state(symbol))
+        if symbol.parent and symbol.parent.parent and "EXTERNAL" in symbol.parent.attributes:
+            return self._of_procedure(symbol, symbol.parent, self.view(symbol.parent.parent))
         given = self.view(symbol.parent) if symbol.parent else self.actuals[symbol.name]
         assert isinstance(given, View)
         if not symbol.parent:
@@ -48,6 +62,15 @@ class Site:
         raise refusal(
             None, f"difplug cannot follow what is passed for {symbol.root.name}", "pass a variable"
         )
+
+    def _of_procedure(self, symbol: Symbol, pointer: Symbol, structure: View) -> View:
+        """A hidden part of a procedure pointer that is a component."""
+        assert isinstance(structure, Reference) and pointer.declaration
+        part, step = self.scope.project.part, symbol.name.rpartition("%")[2]
+        holders = tuple(
+            a._replace(symbol=part(a.symbol, pointer.declaration)) for a in structure.alternatives
+        )
+        return references.inquiry(replace(structure, holders=holders, own=0), step)
 
     def scalar(self, symbol: Symbol, is_assigned: bool) -> Node:
         actual = self.view(symbol)

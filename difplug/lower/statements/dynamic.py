@@ -8,7 +8,7 @@ from difplug.ir.types import TEXT
 from difplug.ir.views import Value, View
 from difplug.lower.names import kinds
 from difplug.lower.names.scope import Scope
-from difplug.lower.objects import allocation, association, copying, references
+from difplug.lower.objects import allocation, association, copying, procedure_pointers, references
 from difplug.lower.objects.references import Reference
 from difplug.lower.objects.variables import designated
 
@@ -83,7 +83,11 @@ def _succeed(scope: Scope, items: list[Syntax]) -> None:
 
 def release(scope: Scope, inside: Span, deallocates: bool) -> None:
     items = [*map(scope.parse, inside.split())]
-    for variable in (_whole(scope, item) for item in items if item.kind != "keyword"):
+    for item in (item for item in items if item.kind != "keyword"):
+        if procedure := procedure_pointers.named(scope, item):
+            procedure.point(None)
+            continue
+        variable = _whole(scope, item)
         if deallocates and variable.is_pointer:
             association.give_back(variable)
         allocation.release(variable)
@@ -91,12 +95,22 @@ def release(scope: Scope, inside: Span, deallocates: bool) -> None:
 
 
 def point(scope: Scope, left: Span, right: Span) -> None:
+    if procedure := procedure_pointers.named(scope, scope.parse(left)):
+        _point_procedure(procedure, right)
+        return
     named, ranges = _split(scope.parse(left))
     pointer = _whole(scope, named)
     if right.starts_with("NULL("):
         allocation.release(pointer)
         return
-    target = designated(scope, scope.parse(right), is_target=True)
+    written = scope.parse(right)
+    target = designated(scope, written, is_target=True) or scope.value(written)
+    if isinstance(target, Reference) and all(a.symbol.is_temporary for a in target.alternatives):
+        # A function has allocated it, so nothing else points at it.
+        _allocate(
+            pointer, [(a, b) for a, b in target.bounds if b], None, copying.value_of(target), True
+        )
+        return
     if not isinstance(target, Reference):
         raise right.error(
             "difplug cannot follow a pointer to this", "point it at a variable by its own name"
@@ -106,3 +120,19 @@ def point(scope: Scope, left: Span, right: Span) -> None:
         for low, high, _ in (each.parts for each in ranges if each.kind == "range")
     ]
     association.associate(pointer, target, ends)
+
+
+def _point_procedure(pointer: procedure_pointers.ProcedurePointer, right: Span) -> None:
+    scope = pointer.scope
+    if right.starts_with("NULL("):
+        pointer.point(None)
+        return
+    written = scope.parse(right)
+    target = procedure_pointers.named(scope, written) or procedure_pointers.source(
+        scope.project, scope.unit, right.text
+    )
+    if not target:
+        raise right.error(
+            f"the source of {right.text} was not given", "add its file to the sources"
+        )
+    pointer.point(target)

@@ -224,6 +224,13 @@ def _unnamed(part: Symbol) -> DifplugError:
             f"the type of {part.root.name}, or of a component of it, shows only at run time",
             "declare it with TYPE and not with CLASS, in a routine that SELECT TYPE calls",
         )
+    if parts.POINTS_AT in part.name:
+        routine = part.name.rpartition(".")[2]
+        return refusal(
+            None,
+            f"the skeleton cannot ask whether {part.title} points at {routine}",
+            f"make {routine} a public routine of a module",
+        )
     return StateError(part)
 
 
