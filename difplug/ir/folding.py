@@ -212,6 +212,8 @@ def _difference(table: Table, a: Node, b: Node) -> Node | None:
             return a.like(offset - less)
         if first and second and (offset or less):
             return _with_offset(first.apply("sub", second), offset - less)
+        if a.op == "add" and b in a.args:
+            return a.args[a.args[0] is b]
     return None
 
 

@@ -4,13 +4,32 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Node, Operand
+from difplug.ir.nodes import Node, Operand, Table, cone
 from difplug.ir.steps import Call, variables_in
 from difplug.ir.types import INTEGER, Type
 
 
 class Code(Builder):
     """A target may be a complex pair, a substring, or a pointer's choice between targets."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
+        # The elements of pointers that have several targets.
+        self.choices: set[Node] = set()
+
+    def _by_branches(self, value: Node) -> Node:
+        """A pointer is read under an IF, since its subscripts may fit no other target."""
+        new: dict[Node, Node] = {}
+        for node in cone([value], lambda each: () if each in self.choices else each.args):
+            if node in self.choices and node.op == "select":
+                new[node] = self.scalar("V", type=node.type)
+                with self.when(node.args[0]) as branch:
+                    self.set(new[node], node.args[1])
+                    with self.into(branch.otherwise):
+                        self.set(new[node], node.args[2])
+            elif any(arg in new for arg in node.args):
+                new[node] = self.table.rebuild(node, [new.get(arg, arg) for arg in node.args])
+        return new.get(value, value)
 
     def set(self, target: Node, value: Operand) -> None:
         if target.op == "pair":
@@ -29,7 +48,8 @@ class Code(Builder):
             text, first, last = target.args
             self._splice(text, first, last, target.like(value))
         else:
-            super().set(target, value)
+            has_choices = self.choices and isinstance(value, Node)
+            super().set(target, self._by_branches(target.like(value)) if has_choices else value)
 
     def _splice(self, text: Node, first: Node, last: Node, value: Node) -> None:
         one, length = first.like(1), last - first + 1
@@ -72,3 +92,9 @@ class Code(Builder):
             # As storage, since a constant cannot stand for the string that READ reads.
             return self.table.whole(self.scalar("V", value).value)
         return value if value.op == "load" or value.is_constant else self.scalar("V", value)
+
+    def apart(self) -> "Code":
+        """For steps that are to go elsewhere."""
+        other = Code(self.table)
+        other.choices = self.choices
+        return other

@@ -3,13 +3,27 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from difplug.analysis.aliases import as_actual, as_dummy, dummy_of, is_shared, reach
+from difplug.analysis.aliases import (
+    as_actual,
+    as_dummy,
+    dummy_of,
+    is_shared,
+    reach,
+)
 from difplug.analysis.provenance.facts import Bound, Chain, Fact, Facts, Frame, extended, joined
 from difplug.analysis.provenance.stores import StoreTracer
 from difplug.analysis.solver import solve
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
-from difplug.ir.effects import ANY_SHARED, Argument, Callee, CallEffect, Effect, Reference, Region
+from difplug.ir.effects import (
+    ANY_SHARED,
+    Argument,
+    Callee,
+    CallEffect,
+    Effect,
+    Reference,
+    Region,
+)
 from difplug.ir.steps import Step
 
 

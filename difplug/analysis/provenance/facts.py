@@ -6,7 +6,10 @@ from typing import NamedTuple
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.effects import Callee, Region
+from difplug.ir.effects import (
+    Callee,
+    Region,
+)
 
 # The statements that a value has passed, the latest first, each with its part.
 Chain = tuple[tuple[Statement, str], ...]

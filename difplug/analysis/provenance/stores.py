@@ -3,13 +3,23 @@
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 
-from difplug.analysis.aliases import may_be_pointed_at, outlives
+from difplug.analysis.aliases import (
+    may_be_pointed_at,
+    outlives,
+)
 from difplug.analysis.call_graph import CallGraph
 from difplug.analysis.provenance.facts import Chain, Fact, Facts, Frame, Match, extended, joined
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.effects import ANY_SHARED, SOME_VARIABLES, Effect, File, Reference, Region
+from difplug.ir.effects import (
+    ANY_SHARED,
+    SOME_VARIABLES,
+    Effect,
+    File,
+    Reference,
+    Region,
+)
 
 
 @dataclass

@@ -6,11 +6,16 @@ through the routines that code which was not given may have called.
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from difplug.analysis.aliases import dummy_of
+from difplug.analysis.aliases import (
+    dummy_of,
+)
 from difplug.analysis.provenance.calls import CallTracer
 from difplug.analysis.provenance.facts import Chain, Fact, Facts, Frame
 from difplug.frontend.units import Unit
-from difplug.ir.effects import CallEffect, Region
+from difplug.ir.effects import (
+    CallEffect,
+    Region,
+)
 from difplug.ir.steps import Step
 
 

@@ -29,7 +29,7 @@ def keep(
 ) -> None:
     """A function is taken to leave its arguments alone, unless its source says otherwise."""
     symbols = scope.project.declarations(unit).symbols if unit else {}
-    passed, changed, after = [], [], Code(scope.table)
+    passed, changed, after = [], [], scope.code.apart()
     for name, actual in _in_order(scope, call, unit, arguments):
         dummy = symbols.get(name)
         assigns = not result

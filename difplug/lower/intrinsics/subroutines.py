@@ -3,7 +3,6 @@
 from difplug.frontend.syntax import Syntax
 from difplug.ir import views
 from difplug.ir.steps import Refusal
-from difplug.lower.code import Code
 from difplug.lower.intrinsics import operands
 from difplug.lower.names.scope import Scope, placed_at
 from difplug.lower.objects import allocation, copying
@@ -50,7 +49,7 @@ def _move(scope: Scope, call: Syntax) -> None:
 
 
 def _keep(scope: Scope, call: Syntax) -> None:
-    texts, arguments, changed, after = [], [], [], Code(scope.table)
+    texts, arguments, changed, after = [], [], [], scope.code.apart()
     for place, part in enumerate(call.parts):
         written = part.parts[0] if part.kind == "keyword" else part
         view = designated(scope, written) if place >= _KEPT[call.text] else None

@@ -10,7 +10,7 @@ from difplug.frontend.text import Span
 from difplug.ir import views
 from difplug.ir.nodes import Bounds, Variable
 from difplug.ir.steps import Allocate
-from difplug.ir.types import Type
+from difplug.ir.types import LOGICAL, Type
 from difplug.ir.views import View
 from difplug.lower.names.lessons import Place, StartAgainError
 from difplug.lower.names.scope import Scope
@@ -101,6 +101,9 @@ class Storage:
 
     def view(self, scope: Scope, symbol: Symbol) -> View:
         place, type, bounds = place_of(scope, symbol), *_as_stored(scope, symbol)
+        if type == LOGICAL != scope.table.kinds.default(LOGICAL):
+            cause = f"{symbol.name} shares storage, and is narrower than the default LOGICAL"
+            raise refusal(None, cause, "give it the default kind")
         cell = next((v for v in self._overlapping(place) if self.cells[v].covers(place)), None)
         cell = cell or self._new_cell(scope, symbol, place)
         skipped, odd = divmod(place.start - self.cells[cell].start, type.size)

@@ -66,7 +66,13 @@ def _viewed(reference: Reference) -> Reference:
 
     def at(subscripts: Sequence[Node]) -> Node:
         pairs = zip(alternatives, storages, strict=True)
-        return chosen((each.when, storage.at(each.locate(subscripts))) for each, storage in pairs)
+        found = chosen((each.when, storage.at(each.locate(subscripts))) for each, storage in pairs)
+        pending = [found]
+        while pending and len(alternatives) > 1:
+            if (node := pending.pop()).op in ("select", "pair"):
+                scope.code.choices |= {node} if node.op == "select" else set()
+                pending += node.args[-2:]
+        return found
 
     start = None
     if reference.is_contiguous and len(storages) == 1 and storages[0].start:

@@ -10,9 +10,8 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.types import STRUCTURE
+from difplug.ir.types import LOGICAL, STRUCTURE, Type
 from difplug.ir.views import View
-from difplug.lower.code import Code
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import association, copying, references
 from difplug.lower.objects.references import Reference
@@ -58,7 +57,7 @@ def invoke(
         and not _is_entire(symbols[name], actual)
     }
     given |= {name: copy for name, (_, copy) in copies.items()}
-    site = Site(scope, given, way, Code(scope.table))
+    site = Site(scope, given, way, scope.code.apart())
     moved = {pointer: targets_before(callee, site, pointer) for pointer in callee.redirected}
     if moved and copies:
         raise call.error(
@@ -82,7 +81,13 @@ def invoke(
 
 def _by_value(scope: Scope, dummy: Symbol, actual: Actual) -> Actual:
     """The callee copies a plain scalar itself."""
-    if "VALUE" not in dummy.attributes or not isinstance(actual, View):
+    if not isinstance(actual, View):
+        return actual
+    wide = scope.table.kinds.default(LOGICAL)
+    if actual.type == LOGICAL != wide and not actual.bounds and scope.type_of(dummy) == wide:
+        # An expression has the narrow kind here, whatever the default is.
+        return _widened(scope, actual.at(()), wide)
+    if "VALUE" not in dummy.attributes:
         return actual
     if isinstance(actual, Reference) and actual.type == STRUCTURE:
         return copying.copied(actual)
@@ -91,6 +96,12 @@ def _by_value(scope: Scope, dummy: Symbol, actual: Actual) -> Actual:
         scope.code.set(number.at(()), actual.at(()))
         return number
     return actual
+
+
+def _widened(scope: Scope, truth: Node, type: Type) -> View:
+    copy = scope.code.scalar("V", type=type)
+    scope.code.set(copy, truth)
+    return views.of_variable(scope.table, copy.value)
 
 
 def _result(scope: Scope, result: Symbol) -> Reference | None:

@@ -17,7 +17,6 @@ from difplug.ir.nodes import Node
 from difplug.ir.steps import Call, Refusal, Step, bodies, variables_in, walk
 from difplug.ir.types import Type
 from difplug.ir.views import View
-from difplug.lower.code import Code
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import arrays
 from difplug.lower.objects.variables import designated
@@ -150,7 +149,7 @@ class _Transfer:
         self.way = way
         self.arguments: list[Node] = []
         self.changed: list[Node] = []
-        self.after = Code(scope.table)
+        self.after = scope.code.apart()
 
     def lower(self, word: str, control: dict[str, Span], items: Span, file: Node | None) -> None:
         scope, code = self.scope, self.scope.code
