@@ -61,3 +61,12 @@ def test_no_tape(case, tmp_path):
 @table(LINEAR)
 def test_a_row_that_slots_would_make_quadratic_takes_the_tape(case, tmp_path):
     assert has_tape(code_for(case, tmp_path))
+
+
+def test_a_lagrangian_is_assembled_term_by_term(tmp_path):
+    model = g("sums", "F=0; DO I=1,N; F=F+X(I)**4; G(I)=X(I)*X(1); END DO").source(0)
+    skeleton = VALUES.replace("=G(I),I=1,N,J=1,N", "=S*F+W(I)*G(I),I=1,N,J=1,N,K=J,J")
+    skeleton = skeleton.replace("X,A)", "X,A,S,W)").replace("A(*)\n", "A(*),W(N)\n")
+    files = {"model.f": model.replace("CFN,G", "CFN,F,G"), "skeleton.f": skeleton}
+    code = generate(tmp_path, files).text
+    assert not has_tape(code) and "DIFLISTF" not in code and "DIFLISTSUM" not in code

@@ -1,13 +1,12 @@
 """From blocks to stages. A part whose path X chooses becomes one update of all that it assigns."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from difplug.ad.sparse.indices import IndexAlgebra
 from difplug.ad.sparse.paths.contention import Contention
 from difplug.ad.sparse.staging.branches import MergedPaths
 from difplug.ad.sparse.staging.partials import local_partials
-from difplug.ad.sparse.staging.stages import Stage, Update
+from difplug.ad.sparse.staging.stages import Stage, Update, stages
 from difplug.analysis.activity import active_variables
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
@@ -135,14 +134,15 @@ def _exits_from(step: Step) -> set[Step]:
     return labels - inside
 
 
-def with_weights(steps: list[Step], is_total: Callable[[Node], bool]) -> None:
-    """Marks the factors of the terms of a card's sum."""
-    for stage in (step for step in walk(steps) if isinstance(step, Stage)):
-        stage.updates = [
-            replace(
-                each, partials={k: p._replace(is_weight=True) for k, p in each.partials.items()}
-            )
-            if is_total(each.target)
-            else each
-            for each in stage.updates
-        ]
+def mark_weights(steps: list[Step], total: Node) -> None:
+    """They are the factors of the terms of a card's sum."""
+
+    def marked(update: Update) -> Update:
+        partials = {
+            key: partial._replace(is_weight=not partial.value.is_constant)
+            for key, partial in update.partials.items()
+        }
+        return replace(update, partials=partials) if update.target is total else update
+
+    for stage in stages(steps):
+        stage.updates = [*map(marked, stage.updates)]

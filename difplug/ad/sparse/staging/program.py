@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from difplug.ad.sparse.indices import IndexAlgebra
 from difplug.ad.sparse.paths.reshaping import Reshaped, with_own_names, with_sizes_first
-from difplug.ad.sparse.staging.linearization import Linearization, with_weights
+from difplug.ad.sparse.staging.linearization import Linearization, mark_weights
 from difplug.ad.sparse.staging.partials import unit
 from difplug.ad.sparse.staging.returns import Bailout, may_lose_partials, with_bailouts
 from difplug.ad.sparse.staging.stages import Stage, Update, stages
@@ -68,7 +68,7 @@ class Staged:
         if self.obstacle:
             return
         if request.is_sum:
-            with_weights(linear.steps, lambda target: target is function.node)
+            mark_weights(linear.steps, function.node)
         self.steps = with_arrays_split(Tracing(linear.steps, self.algebra).steps, self.root.value)
         if contention:
             self._part_structure_from(depending(steps, contention.unknown | linear.chosen))
