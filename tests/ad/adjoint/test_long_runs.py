@@ -38,17 +38,19 @@ def test_running_out_of_memory_is_told(tmp_path):
 
 
 COUNTED = fixed(
-    unit("SUBROUTINE FORCE(W)", "DIMENSION W(2); COMMON /C/ CALLS; CALLS=CALLS+1; W=CALLS/16"),
-    unit("SUBROUTINE NEXT", "COMMON /C/ CALLS; CALLS=CALLS+1"),
+    unit("SUBROUTINE FORCE(W)", "DIMENSION W(2); COMMON /C/ CALLS,T(3); CALLS=CALLS+1; W=CALLS/16"),
+    unit("SUBROUTINE NEXT", "COMMON /C/ CALLS,T(3); CALLS=CALLS+1; T=CALLS/16"),
 )
-STEPS = "DO IT=1,12; {}; DO I=1,3; G(I)=G(I)*(1+{}*X(1)); END DO; END DO"
+STEPS = "DO IT=1,4*N; {}; DO I=1,N; G(I)=G(I)*(1+{}*X(1)); END DO; END DO"
 
 
 @pytest.mark.parametrize("flags", [(), ("--checkpoints", "2")], ids=["automatic", "two-states"])
 @table(
     {
         "by-its-arguments": ("DIMENSION W(2)", STEPS.format("CALL FORCE(W)", "W(2)")),
-        "in-common": ("COMMON /C/ CALLS", STEPS.format("CALL NEXT", "CALLS/16")),
+        "a-shared-scalar": ("COMMON /C/ CALLS,T(3)", STEPS.format("CALL NEXT", "CALLS/16")),
+        "a-shared-array": ("COMMON /C/ CALLS,T(3)", STEPS.format("CALL NEXT", "T(I)")),
+        "a-shared-element": ("COMMON /C/ CALLS,T(3)", STEPS.format("CALL NEXT; C=T(2)", "C")),
     }
 )
 def test_a_call_that_is_kept_runs_once_for_all_sweeps(case, flags, tmp_path):
@@ -57,7 +59,7 @@ def test_a_call_that_is_kept_runs_once_for_all_sweeps(case, flags, tmp_path):
         "model.f": routine(f"{declaration}; CFN,F; G=1; {steps}; F=G(2)*X(2); CFNEND"),
         "skeleton.f": main_program(
             "N=3; CALLS=0; CDIF  D(J)=F,J=1,N; CDIF  A(J,K)=F,J=1,N,K=1,N; PRINT *,CALLS,D,A(1,2)",
-            "COMMON /C/ CALLS",
+            "COMMON /C/ CALLS,T(3)",
         ),
     }
     assert generate(tmp_path, files, *flags).text
