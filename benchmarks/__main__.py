@@ -30,6 +30,7 @@ SEPARATE = (
     "large-common",
     "linear-solve",
     "callables",
+    "sparse",
 )
 
 

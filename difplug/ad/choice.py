@@ -8,9 +8,10 @@ from functools import partial
 from difplug.ad.converged.limit import at_limits, has_limits
 from difplug.ad.dense.arguments import is_sized, passed_whole
 from difplug.ad.dense.cards import dense_steps
-from difplug.ad.entrywise import written_out
+from difplug.ad.entrywise import TooLongError, written_out
 from difplug.ad.outputs import check_defined
 from difplug.ad.sparse.choice import sparse_method
+from difplug.ad.sparse.own_pattern import in_own_pattern
 from difplug.ad.written_out.forward import UnfitError
 from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError
@@ -43,7 +44,13 @@ def derivative_steps(
         with suppress(TooLargeError, UnfitError):
             program = program_of(unroll, keeps_calls)
             if not procedures_in(program.steps) and not _wants_adjoint(program, requests):
-                return _finished(program, requests, written_out(program, requests, optimize))
+                try:
+                    return _finished(program, requests, written_out(program, requests, optimize))
+                except TooLongError:
+                    if requests[0].sparse:
+                        pattern = partial(written_out, program, optimize=optimize)
+                        steps = in_own_pattern(pattern, program_of(False, False), *requests)
+                        return _finished(program, requests, steps)
     program = program if are_matrices else program_of(False, keeps_calls)
     if not all(map(is_sized, passed_whole(program))):
         # Variables of assumed size cannot be copied for a procedure. If it cannot be written out

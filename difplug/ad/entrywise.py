@@ -24,6 +24,10 @@ _FREE_OPERATIONS, _GROWTH = 8000, 8
 _WRITTEN_TWICE = range(30, 2000)
 
 
+class TooLongError(UnfitError):
+    """The code could be written out, but that would not pay."""
+
+
 def written_out(program: Program, requests: Sequence[Request], optimize: bool) -> list[Step]:
     if isinstance(requests[0].form, GivenPattern):
         raise UnfitError
@@ -52,10 +56,10 @@ def written_out(program: Program, requests: Sequence[Request], optimize: bool) -
             row.partials = {key: slope for key, slope in partials.items() if len(key) == order}
         if optimize and order <= 2 and not requests[0].is_pattern:
             nest(program, rows, order)
-    if not requests[0].sparse and _is_too_long(
-        program, forward, [r for _, rows in rest for r in rows]
-    ):
-        raise UnfitError
+    first, left = requests[0], [row for _, rows in rest for row in rows]
+    has_other_way = not first.sparse or (len(first.ranges) == 2 and not first.is_pattern)
+    if has_other_way and _is_too_long(program, forward, left):
+        raise TooLongError
     _share_powers([row for _, rows in rest for row in rows if not requests[0].is_pattern])
     stores: list[Store] = []
     unguarded: list[Store] = []

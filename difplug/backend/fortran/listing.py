@@ -1,6 +1,7 @@
 """The lines of one group of cards as they are written, and the names that they use."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -59,7 +60,7 @@ class Listing:
         """With no line number, an edit elsewhere in the model leaves this text alone."""
         if origin and origin is not self._origin:
             self._origin = origin
-            text = f"{os.path.basename(origin.position.file)}: {origin.text[:100]}"
+            text = f"{os.path.basename(origin.position.file)}: {_with_strings(origin)[:100]}"
             self.lines.append(Line(text, self._depth, is_comment=True))
 
     @contextmanager
@@ -82,3 +83,7 @@ class Listing:
             self.say(f"IF ({condition}) {only.text}")
         else:
             self.say("END IF")
+
+
+def _with_strings(statement: Statement) -> str:
+    return re.sub(r"'(\d+)'", lambda found: f"'{statement.strings[int(found[1])]}'", statement.text)
