@@ -62,9 +62,7 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
 
 def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:
     if symbol.initial:
-        yield from enumerate(
-            scope.initial_view(symbol, scope.type_of(symbol)).elements(scope.table)
-        )
+        yield from enumerate(scope.initial_view(symbol).elements(scope.table))
     for data in scope.project.declarations(symbol.unit).data.get(symbol.name, []):
         places = (place for each in data.objects for place in _places(scope, scope.parse(each)))
         for (name, offset), value in zip(

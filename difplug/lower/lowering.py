@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from difplug.errors import DifplugError
-from difplug.frontend import parts
 from difplug.frontend.cards import Card, DefinitionCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax, parse
@@ -17,7 +16,7 @@ from difplug.lower.names.lessons import Lessons
 from difplug.lower.names.scope import Context, Formula, Scope
 from difplug.lower.names.storage import Storage
 from difplug.lower.names.writers import Writers
-from difplug.lower.objects import allocation, initializers
+from difplug.lower.objects.declaring import DeclaringScope
 from difplug.lower.statements.body import Body
 from difplug.lower.statements.directives import with_directives
 from difplug.lower.statements.library_calls import with_known_calls
@@ -32,15 +31,8 @@ class Lowering(Context):
     def value(self, scope: Scope, syntax: Syntax) -> Value:
         return values.value_of(scope, syntax)
 
-    def initial_view(self, scope: Scope, symbol: Symbol) -> View:
-        is_state = "%?" in symbol.name and not symbol.name.endswith(parts.REALS)
-        return initializers.initial_view(scope, symbol, symbol if is_state else None)
-
-    def start(self, scope: Scope, symbol: Symbol) -> None:
-        allocation.start(scope, symbol)
-
-    def declare_parts(self, scope: Scope, symbol: Symbol) -> None:
-        list(allocation.variables(scope, symbol))
+    def new_scope(self, unit: Unit) -> Scope:
+        return DeclaringScope(self, unit)
 
     def shared_view(self, scope: Scope, symbol: Symbol) -> View:
         return self._storage.view(scope, symbol)

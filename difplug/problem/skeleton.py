@@ -20,6 +20,7 @@ from difplug.lower.lowering import Lowering
 from difplug.lower.names.lessons import Lessons, StartAgainError
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
+from difplug.lower.objects.declaring import DeclaringScope
 from difplug.lower.objects.work_space import with_new_work_space
 from difplug.passes.inlining import Inliner
 from difplug.passes.jumps import tidy
@@ -93,7 +94,7 @@ class Skeleton(Lowering):
         return low, high
 
 
-class _SkeletonScope(Scope):
+class _SkeletonScope(DeclaringScope):
     lowering: Skeleton
 
     def view(self, syntax: Syntax) -> View:

@@ -65,6 +65,10 @@ EDGES = {
     "squared-radius-at-the-origin": at(
         "0,0,5", "EXP(-SQRT(X(1)**2+X(2)**2)**2)+X(3)", [0, 0, 1], [-2, 0, 0]
     ),
+    "root-of-a-fourth-power": at(
+        "0,4,5", "SQRT(X(1)**4)*X(2)+SQRT(X(2)*X(1)**4)", [0] * 3, [12, 0, 0]
+    ),
+    "squared-modulus": at("0,0,5", "ABS(DCMPLX(X(1),X(2)))**2+X(3)", [0, 0, 1], [2, 0, 0]),
     "zero-less-zero-is-positive": at("2,0,5", "SIGN(X(1),0-X(2))", [1, 0, 0]),
     "tanh-saturates": at("800,3,5", "TANH(X(1))+X(2)", [0, 1, 0], [0, 0, 0]),
 }

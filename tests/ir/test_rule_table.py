@@ -119,6 +119,8 @@ KINKS = {
 }
 # Where code has a guard or a loop, and a printed formula has none.
 GUARDED = {
+    "MAX(X(1),0D0)*X(2)+MIN(X(1),0D0)*2": (1, 0),
+    "MAX(0D0,X(1))*X(2)+MIN(0D0,X(1))*2": (2, 0),
     "HYPOT(X(1),X(2)-1)": (0, 0),
     "X(1)**(X(2)+1)": (0, 0),
     "X(1)**X(2)": (1, 0),

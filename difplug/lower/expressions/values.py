@@ -10,6 +10,7 @@ from difplug.ir.rules import ROWS
 from difplug.ir.types import INTEGER, STRUCTURE, Type, promoted
 from difplug.ir.views import Value
 from difplug.lower.expressions import calls, structures
+from difplug.lower.expressions.dispatch import defined_operation
 from difplug.lower.intrinsics import operands as checks
 from difplug.lower.names import kinds
 from difplug.lower.names.scope import Scope
@@ -97,7 +98,7 @@ def _operation(scope: Scope, at: Syntax, operator: str, operands: Sequence[Value
         else f"no interface defines {operator} for these operands"
     )
     if fault or not row:
-        result = calls.defined_operation(scope, at, f"OPERATOR({operator})", operands)
+        result = defined_operation(scope, at, f"OPERATOR({operator})", operands)
         if not (result and result[0]):
             raise at.error(fault, "correct the expression")
         return result[0]

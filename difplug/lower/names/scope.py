@@ -1,7 +1,7 @@
 """What the names of one routine stand for, while it is being lowered."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.steps import Allocate, Assign, CallSite, Step, defined, variables_in
+from difplug.ir.steps import Assign, CallSite, Step, variables_in
 from difplug.ir.types import INTEGER, STRUCTURE, Type
 from difplug.ir.views import Value, View
 from difplug.lower.code import Code
@@ -95,8 +95,8 @@ class Context(ABC):
             self._scopes[unit] = self.new_scope(unit)
         return self._scopes[unit]
 
-    def new_scope(self, unit: Unit) -> "Scope":
-        return Scope(self, unit)
+    @abstractmethod
+    def new_scope(self, unit: Unit) -> "Scope": ...
 
     def area_of(self, variable: Variable) -> str | None:
         """The COMMON block or the module that the variable is in."""
@@ -116,18 +116,6 @@ class Context(ABC):
     def value(self, scope: "Scope", syntax: Syntax) -> Value: ...
 
     @abstractmethod
-    def initial_view(self, scope: "Scope", symbol: Symbol) -> View:
-        """The value that follows `=` in the declaration."""
-
-    @abstractmethod
-    def start(self, scope: "Scope", symbol: Symbol) -> None:
-        """Add the steps that leave a new variable unallocated, and give it its default values."""
-
-    @abstractmethod
-    def declare_parts(self, scope: "Scope", symbol: Symbol) -> None:
-        """Make the variables of all its parts."""
-
-    @abstractmethod
     def shared_view(self, scope: "Scope", symbol: Symbol) -> View:
         """The view of a name in COMMON or EQUIVALENCE."""
 
@@ -142,7 +130,7 @@ class Context(ABC):
         """The statement functions that the unit can use."""
 
 
-class Scope:
+class Scope(ABC):
     """The names of one procedure. Every variable is private until `problem` binds it."""
 
     def __init__(
@@ -280,53 +268,6 @@ class Scope:
             return self.lowering.scope_of(symbol.unit)
         return scope
 
-    def view_of(self, symbol: Symbol) -> View:
-        """For a pointer, its own storage: see `Pointers`."""
-        scope = self.home(symbol)
-        parent = symbol.parent
-        parent = parent.parent if parent and "EXTERNAL" in parent.attributes else parent
-        if symbol not in scope.views and parent and not symbol.name.endswith(parts.PRESENT):
-            self.view_of(parent)
-        if symbol not in scope.views:
-            steps = scope._declare(symbol)
-            is_within = symbol.parent in scope._resolving
-            (self.code.steps if is_within else scope._entered.get(symbol.root, scope.entry)).extend(
-                steps
-            )
-        return scope.views[symbol]
-
-    def declare_here(self, symbol: Symbol) -> None:
-        """For a variable that comes into being at this statement, and not on entry."""
-        if symbol not in self._entered and symbol not in self.views and not self.is_static(symbol):
-            self._entered[symbol] = []
-            self.view_of(symbol)
-            self.lowering.declare_parts(self, symbol)
-        self.code.steps += self._entered.get(symbol, [])
-
-    def _declare(self, symbol: Symbol) -> list[Step]:
-        if fault := symbol.fault or self.project.declarations(symbol.unit).fault:
-            raise fault
-        if symbol in self._resolving:
-            raise refusal(symbol.position, f"{symbol.name} is declared by itself", "correct it")
-        self._resolving.add(symbol)
-        blocks, self.blocks = self.blocks, self.blocks if "$" in symbol.name else ()
-        try:
-            with self.code.into([]) as steps, self.overriding({}, alone=True):
-                self.views[symbol] = view = self.new_view(symbol)
-        finally:
-            self._resolving.remove(symbol)
-            self.blocks = blocks
-        for variable in (*defined(steps), *([view.start.value] if view.start else [])):
-            if variable.is_private:
-                self.lowering.owners.setdefault(variable, self)
-        is_reset = "INTENT(OUT)" in symbol.attributes and self._is_run(symbol.unit)
-        has_start = not symbol.parent and (symbol.is_structure or symbol.is_deferred)
-        if has_start and (is_reset or self.is_fresh(symbol)):
-            self._entered.get(symbol, self.entry).extend(steps)
-            with self.code.into([]) as steps:
-                self.lowering.start(self, symbol)
-        return steps
-
     def _is_run(self, unit: Unit) -> bool:
         return self.is_callee or (self.lowering.is_called and unit is self.lowering.unit)
 
@@ -374,151 +315,27 @@ class Scope:
             )
         return type
 
-    def new_view(self, symbol: Symbol) -> View:
-        type = self.type_of(symbol)
-        if "PARAMETER" in symbol.attributes and type != STRUCTURE:
-            return self.initial_view(symbol, type)
-        if symbol.name in symbol.unit.results[1:]:
-            # The results of a function's entries share their storage.
-            first = self.project.declarations(symbol.unit).symbols[symbol.unit.result]
-            if first is not symbol and self.type_of(first) == type:
-                return self.view_of(first)
-        if symbol.common is not None or "EQUIVALENCE" in symbol.attributes:
-            return self.lowering.shared_view(self, symbol)
-        is_compound = type.base in ("COMPLEX", "TYPE") and not symbol.name.endswith(parts.WHOLE)
-        named = self.project.part(symbol, parts.WHOLE) if is_compound else symbol
-        variable = Variable(named.name, STRUCTURE if is_compound else type)
-        variable.bounds = self.bounds_of(symbol, variable) or self.lowering.borrowed_bounds(symbol)
-        if not symbol.is_temporary:
-            self.lowering.symbols[variable] = named
-        if is_compound:
-            return self.compound_view(symbol, variable.bounds)
-        is_given = not self.is_fresh(symbol) and self.lowering.can_reach(symbol)
-        is_made = is_given or symbol.is_ragged or not symbol.is_allocated_storage
-        if variable.bounds and is_made and type != STRUCTURE:
-            self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
-        view = views.of_variable(self.table, variable)
-        starts_own = symbol.is_shared or not self.is_static(symbol)
-        is_state = symbol.name.rpartition("%")[2].startswith(parts.POINTER_STATE)
-        if is_state and starts_own and (is_made or not variable.bounds):
-            with views.each_place(self.code, view.extents) as places:
-                self.code.set(view.nth(places), 0)
-        if type.is_text and not variable.bounds and not symbol.parent and self.is_fresh(symbol):
-            self._clear(symbol, self.table.load(variable))
-        return view
+    @abstractmethod
+    def view_of(self, symbol: Symbol) -> View:
+        """For a pointer, its own storage: see `Pointers`."""
 
-    def _clear(self, symbol: Symbol, text: Node) -> None:
-        """A string gets its length, and a value of which substrings can be replaced."""
-        blank, writers = self.table.string(" "), self.lowering.writers.of(symbol.unit, symbol.name)
-        length = symbol.type and not text.type.kind and kinds.length_of(symbol.type, symbol.length)
-        if length:
-            self.code.set(
-                text, blank.apply("REPEAT", self.integer(self.parse(length)).apply("MAX", 0))
-            )
-        elif (
-            not text.type.kind
-            or "$" in symbol.name
-            or any(f"{symbol.name}(" in s.text for s in writers)
-        ):
-            self.code.set(text, blank)
+    @abstractmethod
+    def declare_here(self, symbol: Symbol) -> None:
+        """For a variable that comes into being at this statement, and not on entry."""
 
-    def compound_view(self, symbol: Symbol, bounds: Bounds) -> View:
-        """Of a structure or a complex variable, whose storage is that of its parts."""
-        self.views[symbol] = View(STRUCTURE, bounds, _no_value, assignable=True)
-        if not self.type_of(symbol).is_complex:
-            return self.views[symbol]
-        try:
-            return views.of_reals(self.view_of(self.project.part(symbol, parts.REALS)))
-        finally:
-            del self.views[symbol]
+    @abstractmethod
+    def initial_view(self, symbol: Symbol) -> View:
+        """The value that follows `=` in the declaration."""
 
-    def initial_view(self, symbol: Symbol, type: Type) -> View:
-        return self.lowering.initial_view(self, symbol)
-
+    @abstractmethod
     def bounds_of(self, symbol: Symbol, variable: Variable | None = None) -> Bounds:
         """Where the declaration leaves the shape open, `variable` is asked at run time."""
-        bounds = self.own_bounds(symbol, variable)
-        if symbol.outer and variable and variable.is_private:
-            return (*bounds, *self.view_of(symbol.outer).bounds)
-        while symbol.outer:
-            symbol = symbol.outer
-            bounds += self.own_bounds(symbol, variable, len(bounds))
-        return bounds
 
+    @abstractmethod
     def own_bounds(
         self, symbol: Symbol, variable: Variable | None = None, skipped: int = 0
     ) -> Bounds:
         """Without those of the arrays that it is a part of. `variable` has `skipped` more."""
-        if symbol.typed_in and symbol.typed_in is not self.unit and not symbol.is_deferred:
-            return self.owner(symbol.typed_in).own_bounds(replace(symbol, typed_in=None))
-        bounds: list[tuple[Node, Node | None]] = []
-        for dimension, written in enumerate(symbol.dimensions, skipped):
-            *lower, upper = written.split(":")
-            low = self._bound(lower[0]) if lower and lower[0] else self.table.integer(1)
-            high = self._bound(upper) if upper and upper.text != "*" else None
-            if not upper and variable:
-                low, high = self._open_bounds(symbol, variable, dimension, low)
-            bounds.append((low, high))
-        # Before FORTRAN 77 had the star, a last bound of 1 was the way to write it.
-        if bounds and symbol.is_dummy and not symbol.parent and symbol.dimensions[-1].text == "1":
-            bounds[-1] = (bounds[-1][0], None)
-        return tuple(bounds)
-
-    def _open_bounds(
-        self, symbol: Symbol, variable: Variable, dimension: int, low: Node
-    ) -> tuple[Node, Node | None]:
-        table, code = self.table, self.code
-        if symbol.is_ragged and not variable.is_private:
-            return low, None
-        if symbol.is_ragged:
-            ends = code.scalar("LOW", 1), code.scalar("HIGH", 0)
-            if not self.is_fresh(symbol):
-                self._enclose(symbol, dimension + 1, *ends)
-            return ends
-        is_own = self.is_fresh(symbol) or not self.lowering.can_reach(symbol)
-        if symbol.is_deferred and variable.is_private and is_own:
-            steps = (f"{side}{dimension + 1}" for side in (parts.LOWER, parts.UPPER))
-            low, high = (each.at(()) for each in self._state(symbol, steps))
-            if self.is_fresh(symbol):
-                code.set(low, 1)
-                code.set(high, 0)
-            return low, high
-        if symbol.is_deferred:
-            low = table.lower(variable, dimension)
-        high = table.extent(variable, dimension) + (low - 1)
-        if symbol.is_deferred and variable.is_private:
-            return code.scalar("LOW", low), code.scalar("HIGH", high)
-        return low, high
-
-    def _state(self, symbol: Symbol, steps: Iterable[str]) -> list[View]:
-        """Hidden parts of a symbol that is still being declared."""
-        self.views[symbol] = View(STRUCTURE, (), _no_value)
-        try:
-            return [self.view_of(self.project.part(symbol, step)) for step in steps]
-        finally:
-            del self.views[symbol]
-
-    def _enclose(self, symbol: Symbol, number: int, low: Node, high: Node) -> None:
-        """Widen the bounds to those that a ragged part has on entry, in any element."""
-        assert symbol.outer
-        status = parts.ASSOCIATED if "POINTER" in symbol.attributes else parts.ALLOCATED
-        steps = (status, f"{parts.LOWER}{number}", f"{parts.UPPER}{number}")
-        is_there, first, last = self._state(symbol, steps)
-        with (
-            views.each_place(self.code, is_there.extents) as places,
-            self.code.when(is_there.nth(places)),
-        ):
-            self.code.set(low, low.apply("MIN", first.nth(places).to(INTEGER)))
-            self.code.set(high, high.apply("MAX", last.nth(places).to(INTEGER)))
-
-    def _bound(self, written: Span) -> Node:
-        """A bound keeps the value it had on entry."""
-        bound = self.integer(self.parse(written))
-        changes = not bound.is_constant and (
-            self.blocks
-            or any(self.lowering.writers.of(self.unit, name) for name in written.names())
-        )
-        return self.code.scalar("BOUND", bound) if changes else bound
 
 
 @contextmanager
@@ -531,10 +348,6 @@ def placed_at(where: Syntax | Span) -> Iterator[None]:
             cause if cause.position else replace(cause, position=where.position)
             for cause in error.diagnostics
         ) from None
-
-
-def _no_value(subscripts: Sequence[Node]) -> Node:
-    raise refusal(None, "difplug cannot follow this use of a whole structure", "use its components")
 
 
 def unseen(syntax: Syntax, meaning: Unseen) -> DifplugError:

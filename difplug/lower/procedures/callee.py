@@ -25,11 +25,12 @@ from difplug.ir.types import INTEGER, Type
 from difplug.ir.views import View
 from difplug.lower.names.scope import Context, Scope
 from difplug.lower.objects import allocation, references
+from difplug.lower.objects.declaring import DeclaringScope
 from difplug.lower.procedures.signatures import Formal, Named, Signature
 from difplug.lower.procedures.sites import Site
 
 
-class Callee(Scope):
+class Callee(DeclaringScope):
     """Its dummies become parameters as they are used. `bindings` gives each its argument."""
 
     def __init__(

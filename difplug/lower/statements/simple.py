@@ -13,6 +13,7 @@ from difplug.ir.steps import Halt
 from difplug.ir.types import STRUCTURE, TEXT, are_alike
 from difplug.ir.views import Value, View
 from difplug.lower.expressions import calls
+from difplug.lower.expressions.dispatch import defined_operation
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import copying, references
 from difplug.lower.objects.references import Reference
@@ -57,7 +58,7 @@ def assignment(scope: Scope, left: Span, right: Span, mask: View | None = None) 
     ranks = {len(each.bounds) for each in (value, mask) if isinstance(each, View) and each.bounds}
     fits = ranks <= {len(target.bounds)} and are_alike(target.type, value.type)
     if (STRUCTURE in (target.type, value.type) or not fits) and not mask:
-        if calls.defined_operation(scope, written, "ASSIGNMENT(=)", [target, value]):
+        if defined_operation(scope, written, "ASSIGNMENT(=)", [target, value]):
             return
         if fits and _has_defined_parts(scope, target):
             _assign_parts(scope, written, target, value)
@@ -112,7 +113,7 @@ def _assign_parts(scope: Scope, at: Syntax, target: View, value: Value) -> None:
             copying.value_of(references.part(value, declared)),
         )
         is_bound = place.derived and "ASSIGNMENT(=)" in place.derived.generics
-        if not (is_bound and calls.defined_operation(scope, at, "ASSIGNMENT(=)", [place, source])):
+        if not (is_bound and defined_operation(scope, at, "ASSIGNMENT(=)", [place, source])):
             if _has_defined_parts(scope, place):
                 _assign_parts(scope, at, place, source)
             else:
