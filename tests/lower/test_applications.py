@@ -8,6 +8,7 @@ FOLDER = Path(__file__).parent / "applications"
 STRUCTURES = Applications(FOLDER / "structures.cases")
 PASSIVE = Applications(FOLDER / "passive.cases")
 CALLS = Applications(FOLDER / "calls.cases")
+STYLES = Applications(FOLDER / "styles.cases")
 WIDE = "-fdefault-integer-8"
 WIDE_INTEGERS = Applications(FOLDER / "wide.cases", f"--fflags={WIDE}", compiler_flags=(WIDE,))
 
@@ -30,3 +31,8 @@ def test_calls(name):
 @WIDE_INTEGERS.each
 def test_default_integer_8(name):
     WIDE_INTEGERS.check(name)
+
+
+@STYLES.each
+def test_styles(name):
+    STYLES.check(name)

@@ -108,13 +108,26 @@ def specific(
     return None
 
 
-def _fits(scope: Scope, dummy: Symbol, actual: Actual | None) -> bool:
+def takes(scope: Scope, unit: Unit, arguments: Sequence[Argument]) -> bool:
+    """Whether the types are right. Ranks may differ, by sequence association."""
+    symbols, bound = scope.project.declarations(unit).symbols, by_dummy(unit, arguments)
+    dummies = (symbols[name] for name in unit.arguments if name != "*")
+    return bound is not None and all(
+        _fits(scope, each, bound.get(each.name), False) for each in dummies
+    )
+
+
+def _fits(scope: Scope, dummy: Symbol, actual: Actual | None, by_rank: bool = True) -> bool:
     if actual is None:
         return "OPTIONAL" in dummy.attributes
     is_procedure = "EXTERNAL" in dummy.attributes or dummy.name in dummy.unit.interfaces
     if isinstance(actual, Syntax) or is_procedure:
         return isinstance(actual, Syntax) and is_procedure
-    if len(dummy.dimensions) != len(actual.bounds) and "ELEMENTAL" not in dummy.unit.prefixes:
+    if (
+        by_rank
+        and len(dummy.dimensions) != len(actual.bounds)
+        and "ELEMENTAL" not in dummy.unit.prefixes
+    ):
         return False
     if dummy.is_structure:
         wanted, given = scope.project.derived(dummy), getattr(actual, "derived", None)

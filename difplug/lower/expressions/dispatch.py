@@ -11,7 +11,7 @@ from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
 from difplug.ir.views import Value, View
-from difplug.lower.expressions.arguments import Argument, arguments_of, as_actual, specific
+from difplug.lower.expressions.arguments import Argument, arguments_of, as_actual, specific, takes
 from difplug.lower.expressions.routines import call_of, implementation, one_of
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import allocation, procedure_pointers
@@ -65,11 +65,19 @@ def through_pointer(
     named = re.search(r"PASS\((\w+)\)", attributes)
     passed = None if "NOPASS" in attributes else named[1] if named else ""
 
-    def called(unit: Unit) -> Value | None:
-        given = _with_object(unit, passed, this, arguments) if this else arguments
-        return call_of(scope, scope, call, unit, given)
+    def given(unit: Unit) -> Sequence[Argument]:
+        return _with_object(unit, passed, this, arguments) if this else arguments
 
-    tests = {unit: pointer.points_at(unit) for unit in pointer.targets}
+    def fits(unit: Unit) -> bool:
+        has_place = (
+            not this or passed is None or (passed in unit.arguments if passed else unit.arguments)
+        )
+        return bool(has_place and takes(scope, unit, given(unit)))
+
+    def called(unit: Unit) -> Value | None:
+        return call_of(scope, scope, call, unit, given(unit))
+
+    tests = {unit: pointer.points_at(unit) for unit in pointer.targets if fits(unit)}
     if not tests:
         raise call.error(
             f"no source that was given points {title} at a routine", "add the file that does"

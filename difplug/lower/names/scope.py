@@ -17,7 +17,7 @@ from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Bounds, Node, Table, Variable
-from difplug.ir.steps import Assign, CallSite, Step, variables_in
+from difplug.ir.steps import Assign, CallSite, If, Step, variables_in
 from difplug.ir.types import INTEGER, STRUCTURE, Type
 from difplug.ir.views import Value, View
 from difplug.lower.code import Code
@@ -158,6 +158,8 @@ class Scope(ABC):
         self.taken: dict[Symbol, Node] = {}
         # The code's own unit for each file that the statements in hand open and read.
         self.files: dict[str, Node] = {}
+        # The steps that empty an input which is unallocated, once anything asks or changes that.
+        self.unless_allocated: dict[Symbol, list[If]] = {}
         self._entered: dict[Symbol, list[Step]] = {}
         self._resolving: set[Symbol] = set()
 

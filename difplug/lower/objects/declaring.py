@@ -9,7 +9,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span
 from difplug.ir import views
 from difplug.ir.nodes import Bounds, Node, Variable
-from difplug.ir.steps import Allocate, Step, defined
+from difplug.ir.steps import Allocate, Assign, If, Step, defined
 from difplug.ir.types import INTEGER, STRUCTURE
 from difplug.ir.views import View
 from difplug.lower.names import kinds
@@ -88,6 +88,9 @@ class DeclaringScope(Scope):
         if variable.bounds and is_made and type != STRUCTURE:
             self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
         view = views.of_variable(self.table, variable)
+        if symbol.parent and symbol.name.endswith((parts.ALLOCATED, parts.ASSOCIATED)):
+            for guard in self.unless_allocated.get(symbol.parent, ()):
+                guard.condition = ~view.at(())
         starts_own = symbol.is_shared or not self.is_static(symbol)
         is_state = symbol.name.rpartition("%")[2].startswith(parts.POINTER_STATE)
         if is_state and starts_own and (is_made or not variable.bounds):
@@ -176,7 +179,11 @@ class DeclaringScope(Scope):
             low = table.lower(variable, dimension)
         high = table.extent(variable, dimension) + (low - 1)
         if symbol.is_deferred and variable.is_private:
-            return code.scalar("LOW", low), code.scalar("HIGH", high)
+            ends = code.scalar("LOW", low), code.scalar("HIGH", high)
+            if self.knows_status(symbol):
+                code.add(guard := If(table.false, [Assign(ends[1], ends[0] - 1)]))
+                self.unless_allocated.setdefault(symbol, []).append(guard)
+            return ends
         return low, high
 
     def _state(self, symbol: Symbol, steps: Iterable[str]) -> list[View]:

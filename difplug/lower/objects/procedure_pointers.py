@@ -3,10 +3,12 @@
 It has a logical part for each, which an input gets from ASSOCIATED.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from difplug.errors import refusal
 from difplug.frontend import parts
+from difplug.frontend.effects import invocations
 from difplug.frontend.project import Project
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
@@ -46,6 +48,9 @@ class ProcedurePointer(NamedTuple):
 
     def point(self, target: "Unit | ProcedurePointer | None") -> None:
         table, code = self.scope.table, self.scope.code
+        if isinstance(target, Unit) and target not in self.targets:
+            cause = f"difplug cannot follow {self.symbol.title} to {target.name}"
+            raise refusal(None, cause, "point it at the routine by that routine's own name")
         if isinstance(target, ProcedurePointer):
             known = target.targets
             values = [
@@ -106,11 +111,22 @@ def _targets(project: Project, name: str, seen: set[str]) -> list[Unit]:
         if "%" not in sides[1].text and (target := source(project, unit, other)):
             found.append(target)
         elif "%" not in sides[1].text and other in unit.dummies:
-            raise refusal(
-                statement.position,
-                f"{name} is pointed at an argument here, so difplug cannot tell what it calls",
-                "point it at the routine by that routine's own name",
-            )
+            found += _passed(project)
         elif other not in seen:
             found += _targets(project, other, seen)
     return list(dict.fromkeys(found))
+
+
+def _passed(project: Project) -> Iterator[Unit]:
+    """The routines that are passed as arguments anywhere."""
+    for unit in project.units:
+        calls = (call for statement in unit.statements for call in invocations(statement.span))
+        for name in dict.fromkeys(
+            each.split("=")[-1].text for call in calls for each in call.arguments
+        ):
+            meaning = project.lookup(unit, name)
+            is_external = isinstance(meaning, Symbol) and "EXTERNAL" in meaning.attributes
+            if (is_external or isinstance(meaning, Unit)) and (
+                found := source(project, unit, name)
+            ):
+                yield found

@@ -103,7 +103,9 @@ def _entity(
         symbol=symbol,
         alternatives=tuple(each for each, _ in found),
         own=own,
-        is_contiguous=not (is_described or any(each.symbol.is_ragged for each in holders)),
+        is_contiguous=not (
+            is_described or (not outer and any(each.symbol.is_ragged for each in holders))
+        ),
         derived=derived,
         is_exact=is_exact,
         holders=holders,

@@ -188,6 +188,8 @@ class Callee(DeclaringScope):
 
     def _dummy(self, symbol: Symbol) -> View:
         name, type = symbol.name, self.type_of(symbol)
+        if symbol.root.name in self.called.arguments and symbol.root.name not in self.signature:
+            return self._absent(symbol, type)
         formal = self._formal(symbol, type)
         if type.base in ("TYPE", "COMPLEX") and not name.endswith(parts.WHOLE):
             return self.compound_view(symbol, self._bounds(symbol, formal))
@@ -202,13 +204,23 @@ class Callee(DeclaringScope):
         is_constant = value.is_constant
         return views.of_node(value) if is_constant else views.of_variable(self.table, value.value)
 
+    def _absent(self, symbol: Symbol, type: Type) -> View:
+        """The statements that use it never run, though only the run may show that."""
+        bounds = tuple(
+            (self.code.scalar("N", 1), self.code.scalar("N", 0)) for _ in range(symbol.rank)
+        )
+        if type.base in ("TYPE", "COMPLEX"):
+            return self.compound_view(symbol, bounds)
+        if bounds:
+            return views.allocated(self.code, symbol.name, type, bounds)
+        nothing = self.table.string("").to(type) if type.is_text else self.table.constant(0, type)
+        return views.of_variable(self.table, self.code.scalar(symbol.name, nothing).value)
+
     def _formal(self, symbol: Symbol, type: Type) -> Formal:
         name, formal = symbol.name, self.signature.get(symbol.root.name)
         if formal is None:
-            if symbol.root.name not in self.called.arguments:
-                cause = f"{name} is no argument of {self.called.name}"
-                raise refusal(None, cause, "keep it in COMMON or a saved variable")
-            raise refusal(None, f"the optional argument {name} is absent", "test PRESENT")
+            cause = f"{name} is no argument of {self.called.name}"
+            raise refusal(None, cause, "keep it in COMMON or a saved variable")
         if not isinstance(formal, Formal):
             raise refusal(None, f"a procedure is passed for {name}", "correct the call")
         if symbol.parent:

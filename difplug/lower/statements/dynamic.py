@@ -128,8 +128,9 @@ def _point_procedure(pointer: procedure_pointers.ProcedurePointer, right: Span) 
         pointer.point(None)
         return
     written = scope.parse(right)
+    home, name = scope.procedure(right.text)
     target = procedure_pointers.named(scope, written) or procedure_pointers.source(
-        scope.project, scope.unit, right.text
+        scope.project, home.unit, name
     )
     if not target:
         raise right.error(
