@@ -14,7 +14,7 @@ def in_best_order(stores: list[Store], is_cleared: bool) -> list[Store]:
     by_column = sorted(stores, key=lambda store: [s.value for s in store.target.args[::-1]])
     if is_cleared:
         # The end of the array was cleared last, and is the part that the cache still holds.
-        by_column.sort(key=lambda store: [-s.value for s in store.target.args[:0:-1]])
+        by_column.sort(key=lambda s: ([-n.value for n in s.target.args[:0:-1]], _rank(s.value)))
     if len({store.origin for store in stores}) == 1:
         # One function's partials gain nothing from rows, and neighbours are stored in pairs.
         return by_column
@@ -23,6 +23,12 @@ def in_best_order(stores: list[Store], is_cleared: bool) -> list[Store]:
         return stores
     # A comment for each change of function would now double the length.
     return [store._replace(origin=None) for store in by_column]
+
+
+def _rank(value: Node) -> tuple[bool, int, bool]:
+    """A value is stored wherever it goes and then negated, and sums come after their terms."""
+    size = value.args[0] if value.op == "neg" else value
+    return size.op in ("add", "sub"), size.index, size is not value
 
 
 def _live_span(stores: list[Store], nodes: list[Node]) -> int:
