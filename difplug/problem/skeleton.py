@@ -18,6 +18,7 @@ from difplug.ir.types import INTEGER, Type, promoted
 from difplug.ir.views import View
 from difplug.lower.lowering import Lowering
 from difplug.lower.names.lessons import Lessons, StartAgainError
+from difplug.lower.names.pointers import is_in_definition
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
 from difplug.lower.objects.declaring import DeclaringScope
@@ -183,6 +184,16 @@ class Model(Lowering):
             c for unit in (self.unit, self.skeleton.unit) for c in unit.body if isinstance(c, Card)
         )
         return {name for card in cards for name in _names_on(card)}
+
+    def is_confined(self, symbol: Symbol) -> bool:
+        if symbol.unit is not self.unit or "ALLOCATABLE" not in symbol.attributes:
+            return False
+        writers = self.writers.of(self.unit, symbol.name)
+        is_asked = any(f"ALLOCATED({symbol.name})" in each.text for each in self.unit.statements)
+        is_inside = all(
+            each in self.unit.body and is_in_definition(self.unit, each) for each in writers
+        )
+        return bool(writers) and is_inside and not is_asked
 
     def can_reach(self, symbol: Symbol) -> bool:
         root = symbol.root

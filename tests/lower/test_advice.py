@@ -88,6 +88,13 @@ CASES = {
         "real(8) :: c\n!FN,f\nrewind (9)\nread (9, *) c !HERE\nf = c * x(1)**2\n!FNEND",
         setup="open (8, file='c.dat'); write (8, *) 4; close (8)",
     ),
+    "value-by-way-of-text": Advised(
+        "assign the value itself",
+        "read (text, *) y",
+        "y = x(1)",
+        "real(8) :: y\ncharacter(30) :: text\n!FN,f\nwrite (text, *) x(1)\n"
+        "read (text, *) y !HERE\nf = 4 * y * x(1)\n!FNEND",
+    ),
     "random-number": Advised(
         "pass the value to the model",
         "int(rand())",

@@ -64,7 +64,7 @@ def _in_order(
     bound = by_dummy(unit, arguments) if unit and unit.host else None
     if not unit or bound is None or set(bound) != set(unit.arguments[: len(bound)]):
         raise _cause(scope, call, unit)
-    return [(name, bound[name]) for name in unit.arguments[: len(bound)]]
+    return [(name, bound[name]) for name in unit.arguments if name in bound]
 
 
 def _can_be_passed(actual: View, dummy: Symbol | None, assigns: bool) -> bool:

@@ -39,14 +39,12 @@ def call_of(
             with placed_at(call):
                 view = invoke(scope, home, call, unit, given, way)
             return view and copying.value_of(view)
-        result = (
-            scope.code.scalar(unit.name, type=result_type(home, None, unit, call))
-            if unit.result
-            else None
+        value, result = (
+            _kept_result(scope, home, call, unit, given) if unit.result else (None, None)
         )
         listed = arguments if given is actuals else [Argument(a, d) for d, a in given.items()]
         kept.keep(scope, call.made("name", unit.name), unit if has_source else None, listed, result)
-        return result
+        return value
 
     arrays = [actual for actual in actuals.values() if isinstance(actual, View) and actual.bounds]
     if not (arrays and "ELEMENTAL" in unit.prefixes):
@@ -57,6 +55,22 @@ def call_of(
         arrays[0],
         lambda places: once({d: element(a, places) for d, a in actuals.items()}),
     )
+
+
+def _kept_result(
+    scope: Scope, home: Scope, call: Syntax, unit: Unit, actuals: dict[str, Actual]
+) -> tuple[Value, Node]:
+    """The value of a function that is not followed, and the storage that takes it."""
+    declared = scope.project.declarations(unit).symbols[unit.result]
+    inside, type = scope.lowering.scope_of(unit), scope.type_of(declared)
+    if not (declared.dimensions and unit.host and type.is_numeric) or declared.is_deferred:
+        result = scope.code.scalar(unit.name, type=result_type(home, None, unit, call))
+        return result, result
+    with inside.overriding(
+        {name: each for name, each in actuals.items() if isinstance(each, View)}
+    ):
+        array = scope.code.array(unit.name, type, inside.own_bounds(declared))
+    return views.of_variable(scope.table, array), scope.table.whole(array)
 
 
 def _elementwise(

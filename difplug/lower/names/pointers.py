@@ -109,7 +109,7 @@ class Pointers:
     def _link(self, site: _Site, left: list[Segment], right: list[Segment]) -> None:
         for pointer in self._named(site, left):
             is_callee = pointer.unit is not self.unit and pointer.unit.kind != "MODULE"
-            if not (self.is_called or is_callee or _is_in_definition(*site)):
+            if not (self.is_called or is_callee or is_in_definition(*site)):
                 self._owning.add(pointer)
             sources = self._named(site, right)
             found = [t for source in sources for t in self._storage(source)]
@@ -187,7 +187,7 @@ def _path(span: Span) -> list[Segment]:
     return []
 
 
-def _is_in_definition(unit: Unit, statement: Statement) -> bool:
+def is_in_definition(unit: Unit, statement: Statement) -> bool:
     """Whether it stands between a CFN card and its CFNEND."""
     later = unit.body[unit.body.index(statement) :]
     cards = (item for item in later if isinstance(item, Card) and item.keyword.startswith("FN"))

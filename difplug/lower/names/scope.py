@@ -76,6 +76,10 @@ class Context(ABC):
         """Whether the routine gets an optional argument, if that is known before it runs."""
         return None
 
+    def is_confined(self, symbol: Symbol) -> bool:
+        """Whether a variable of a routine that is not run gets all its values in definitions."""
+        return False
+
     def can_reach(self, symbol: Symbol) -> bool:
         """False for a saved or private variable that the generated code has no way to."""
         return True
@@ -277,7 +281,9 @@ class Scope(ABC):
         """Whether it comes into being, undefined, among the steps that are lowered."""
         root, scope = symbol.root, self.owner(symbol.unit)
         is_local = not (root.is_dummy or self.is_static(root) or "PARAMETER" in root.attributes)
-        return is_local and (scope._is_run(root.unit) or root in scope._entered)
+        return is_local and (
+            scope._is_run(root.unit) or root in scope._entered or self.lowering.is_confined(root)
+        )
 
     def knows_status(self, symbol: Symbol) -> bool:
         """False for an allocatable argument of the model, which any array may stand in for."""

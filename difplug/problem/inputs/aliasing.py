@@ -1,10 +1,11 @@
-"""The code assigns its own copies, which a pointer or a kept call from outside would not see."""
+"""Ways for a value to travel that the steps do not show: a pointer, a kept call, text or bits."""
 
+from difplug.analysis.activity import active_variables, depending
 from difplug.errors import refusal
 from difplug.frontend import parts
 from difplug.frontend.symbols import Symbol
 from difplug.ir.nodes import Variable
-from difplug.ir.steps import Call, Step, read, variables_in, walk
+from difplug.ir.steps import Call, Step, read, targets, variables_in, walk
 from difplug.lower.objects.association import may_be_alias
 from difplug.problem.inputs.sources import Sources
 
@@ -31,6 +32,7 @@ def check_aliases(sources: Sources, steps: list[Step], changed: set[Variable]) -
                     "associate the pointer in the definition, or use the target by its own name",
                 )
     _check_structures(sources, steps, {*changed, *sources.variables})
+    _check_encoded(sources, steps)
 
 
 def _may_be_target(symbol: Symbol | None) -> bool:
@@ -58,3 +60,21 @@ def _check_structures(sources: Sources, steps: list[Step], unseen: set[Variable]
                     f"{call.name} has no source, and may use {part.title}, which is not constant",
                     f"give difplug the source of {call.name}",
                 )
+
+
+def _check_encoded(sources: Sources, steps: list[Step]) -> None:
+    """An active value may go into a string or into bits, but not come back as a real."""
+    calls = [step for step in walk(steps) if isinstance(step, Call)]
+    if not any(call.template for call in calls):
+        return
+    variables = {*sources.positions.slots, *sources.variables}
+    active = variables | active_variables(steps, lambda load: load.value in variables)
+    encoding = [c for c in calls if c.template and not active.isdisjoint(variables_in(c.arguments))]
+    encoded = depending(steps, (each.value for call in encoding for each in targets(call)))
+    for call in calls:
+        carriers = {v for v in variables_in(call.arguments) if not v.type.is_real} & encoded
+        if carriers and call.origin and any(each.type.is_real for each in targets(call)):
+            raise call.origin.span.error(
+                "this makes a real from text or bits that hold a value computed from the variables",
+                "assign the value itself",
+            )
