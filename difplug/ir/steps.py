@@ -139,6 +139,8 @@ class Call(Step):
     template: str = ""
     # It does nothing but set what it changes.
     is_pure: bool = False
+    # One for each argument, if an optional one is left out before others.
+    keywords: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)

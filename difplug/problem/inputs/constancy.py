@@ -91,7 +91,7 @@ class Constancy:
             variable: reads
             for variable, reads in inputs.items()
             if variable.type.is_real and variable not in self.sources.variables
-            if model.symbols[variable].name not in held and variable in self.sources.stored
+            if model.symbols[variable].title not in held and variable in self.sources.stored
         }
         if not (inputs and self.sources.slots and self.sources.indices is not None):
             return {}
@@ -120,7 +120,7 @@ class Constancy:
         ]
         parts = [_offsets(each.part or each.asked, wholes, variable) for each, _ in hits]
         known = tuple(part for part in parts if part is not None)
-        name = self.model.symbols[variable].name
+        name = self.model.symbols[variable].title
         return Verdict(
             name,
             fact.is_sure,
