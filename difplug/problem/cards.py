@@ -82,10 +82,12 @@ def _part(
     named = [f for operator, f in factors if operator == "*" and f.kind in ("name", "apply")]
     defined = [factor for factor in named if factor.text in functions] or named[-1:]
     if len(defined) != 1:
-        raise term.error(
-            "each term must be one function, perhaps times a weight",
-            "define the product or formula with a CFN card of its own",
-        )
+        cause = "each term must be one function, perhaps times a weight"
+        advice = "define the product or formula with a CFN card of its own"
+        if len(names := dict.fromkeys(factor.text for factor in defined)) > 1:
+            cause += f", but the model assigns {' and '.join(names)}"
+            advice = f"give the weight another name, or {advice}"
+        raise term.error(cause, advice)
     place = next(i for i, (_, factor) in enumerate(factors) if factor is defined[0])
     weight = None
     for at, (operator, factor) in enumerate(factors):

@@ -23,7 +23,8 @@ SPELLINGS = {
     "RRSPACING": "RRSPACING({0})*EPSILON({0})",
 }
 # A formula has no character variables; the tests of applications cover these rows.
-UNSPELT = {*TEXT_ROWS}
+# FORTRAN cannot spell "revalued", which the tests of library rules cover.
+UNSPELT = {*TEXT_ROWS, "revalued"}
 
 
 def operand(letter, place, sample, kind):

@@ -49,6 +49,15 @@ RESULTS = {
         ),
         [2, 1, 2, 2, 3], False,
     ),
+    "into a pattern that a card has filled": Program(
+        COST,
+        main_program(
+            "CPAT  NZ,STARTS(IA),JA=G(I),I=1,3,J=1,3,IN=MODEL; P=0; "
+            "CDIF  VAL(*)=G(I),I=1,3,J=1,3,IN=MODEL,PATTERN=(IA,JA); PRINT *,VAL",
+            "DIMENSION IA(4),JA(5),VAL(5)",
+        ),
+        [5, 2, 5, 3, 10],
+    ),
     "a state updated in place": Program(
         STEP, asking("A(I,J)=X(I),I=1,3,J=1,3,IN=STEP", "A,X"), [3, 0, 3, 2, 1, 2, 0, 0, 1, 2, 3, 5]
     ),
@@ -78,6 +87,7 @@ def test_the_function_is_what_the_routine_leaves(tmp_path, case, flags):
     "a name that it does not assign": (COST, "D(J)=FF,J=1,3,IN=MODEL !HERE", r"\bF\b"),
     "a name that this mode does not assign": (PROBLEMS, "D(J)=F,J=1,3,IN=PA(MODE=3) !HERE", "path"),
     "a held name that it lacks": (PROBLEMS, "D(J)=F,J=1,3,IN=PA(MOED=2) !HERE", r"\bMODE\b"),
+    "a weight named as an output": (COST, "D(J)=G(1)*F,J=1,3,IN=MODEL !HERE", "assigns G and F"),
     "an array held at a value": (
         routine("CFN,F,G=X !HERE; F=G(1)*X(1)"), "D(J)=F,J=1,3", "G cannot be held"
     ),

@@ -100,7 +100,8 @@ class Writers:
         """Whether a card in its unit assigns it."""
         cards = (item for item in symbol.unit.body if isinstance(item, RequestCard))
         targets = (t for card in cards if card.keyword != "CHK" for t in card.targets)
-        return any(target.take_name()[0] == symbol.name for target in targets)
+        starts = f"STARTS({symbol.name})"
+        return any(each.take_name()[0] == symbol.name or each.text == starts for each in targets)
 
     def assigned(self, unit: Unit, statement: Statement) -> Iterator[str]:
         yield from effects.assigned(statement.span)
