@@ -165,7 +165,10 @@ def not_written_out(call: Invoke, is_recursive: bool) -> DifplugError:
     position = call.origin.position if call.origin else None
     if is_recursive:
         return refusal(
-            position, f"{call.procedure.name} calls itself", "write the recursion as a loop"
+            position,
+            f"{call.procedure.name} calls itself, so it cannot allocate for its caller, "
+            "call what is not followed, or assign an argument that is passed twice",
+            "give its result and arguments explicit shapes, or write the recursion as a loop",
         )
     return refusal(
         position,
@@ -203,15 +206,16 @@ def _has_odd_arguments(call: Invoke) -> bool:
     """Whether it passes a section, a scalar for an array, or one variable twice to be assigned."""
     uses = Counter(v for argument in call.arguments for v in variables_in([argument]))
     return any(
-        (p.bounds and (not a.value.bounds or views.is_section(a) or _has_strides(a.value)))
+        (p.bounds and (not a.value.bounds or views.is_section(a) or _has_strides(call, p, a.value)))
         or (p in call.procedure.assigned and uses[a.value] > 1)
         for p, a in call.pairs
     )
 
 
-def _has_strides(array: Variable) -> bool:
-    """Whether it is a part of each element of another array."""
-    return "%:" in array.name or "%?" in array.name
+def _has_strides(call: Invoke, parameter: Variable, array: Variable) -> bool:
+    """A recursive routine is passed a copy of such an array, unless it names it itself."""
+    is_copied = call.procedure.unit and "RECURSIVE" in call.procedure.unit.prefixes
+    return array.is_scattered and (array is parameter or not is_copied)
 
 
 class _Instance:

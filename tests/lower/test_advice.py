@@ -151,3 +151,17 @@ end
 def test_an_optional_argument_is_as_the_skeleton_has_it(name, expected, tmp_path):
     assert generate(tmp_path, {"case.f90": OPTIONAL.format(name=name)}, output="out.f90").text
     assert printed(tmp_path, ["out.f90"]) == close_to(expected)
+
+
+def test_a_value_that_goes_through_a_file_is_warned_of(tmp_path):
+    case = Advised(
+        "",
+        "",
+        "",
+        "real(8) :: y\n!FN,f\ncall put(x(1))\ncall get(y)\nf = y * x(1)\n!FNEND",
+        "contains\nsubroutine put(u)\nreal(8) :: u\nopen (9, file='u.dat')\nwrite (9, *) u\n"
+        "close (9)\nend subroutine\nsubroutine get(u)\nreal(8) :: u\n"
+        "open (9, file='u.dat')\nread (9, *) u\nclose (9)\nend subroutine",
+    )
+    messages = generate(tmp_path, case.files(is_mended=False), output="out.f90").messages
+    assert "case.f90:6:14: warning" in messages and "case.f90:11 reads this file" in messages

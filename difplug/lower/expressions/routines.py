@@ -1,7 +1,6 @@
 """A call of a routine, once it is known which: followed or kept, and perhaps elemental."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 
 from difplug.frontend.symbols import Symbol
@@ -9,7 +8,7 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.steps import If
+from difplug.ir.steps import If, Label, Step
 from difplug.ir.types import STRUCTURE, TEXT, Type
 from difplug.ir.views import Value, View
 from difplug.lower.expressions import kept
@@ -101,15 +100,20 @@ def one_of(
     first = next(iter(tests))
     if len(tests) == 1:
         return called(first)
-    declared = scope.project.declarations(first).symbols.get(first.result)
-    result = references.temporary(scope, declared, len(declared.dimensions)) if declared else None
-    with ExitStack() as others:
-        for place, (unit, test) in enumerate(tests.items(), 1):
-            scope.code.add(branch := If(test if place < len(tests) else scope.table.true, []))
-            with scope.code.into(branch.then):
-                if (value := called(unit)) and result:
-                    copying.assign(scope, result, value)
-            others.enter_context(scope.code.into(branch.otherwise))
+    declared, branches = scope.project.declarations(first).symbols.get(first.result), []
+    for unit in tests:
+        with scope.code.into([]) as steps:
+            branches.append((steps, called(unit)))
+    like = branches[0][1]
+    rank = len(like.bounds) if isinstance(like, View) else 0
+    result = references.temporary(scope, declared, rank) if declared else None
+    rest: list[Step] = []
+    for test, (steps, value) in reversed(list(zip(tests.values(), branches, strict=True))):
+        with scope.code.into(steps):
+            if value and result:
+                copying.assign(scope, result, value)
+        rest = [If(test, steps, rest, origin=scope.code.origin)] if rest else steps or [Label()]
+    scope.code.add(*rest)
     return result and copying.value_of(replace(result, holders=()))
 
 

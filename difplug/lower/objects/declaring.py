@@ -84,7 +84,7 @@ class DeclaringScope(Scope):
         if is_compound:
             return self.compound_view(symbol, variable.bounds)
         is_given = not self.is_fresh(symbol) and self.lowering.can_reach(symbol)
-        is_made = is_given or symbol.is_ragged or not symbol.is_allocated_storage
+        is_made = is_given or symbol.is_ragged or not _has_open_shape(symbol)
         if variable.bounds and is_made and type != STRUCTURE:
             self.code.steps.append(Allocate(self.table.whole(variable), variable.bounds))
         view = views.of_variable(self.table, variable)
@@ -215,6 +215,13 @@ class DeclaringScope(Scope):
             or any(self.lowering.writers.of(self.unit, name) for name in written.names())
         )
         return self.code.scalar("BOUND", bound) if changes else bound
+
+
+def _has_open_shape(symbol: Symbol | None) -> bool:
+    """Whether some of its bounds are given only by an ALLOCATE."""
+    return symbol is not None and (
+        bool(symbol.is_deferred and symbol.dimensions) or _has_open_shape(symbol.outer)
+    )
 
 
 def _no_value(subscripts: Sequence[Node]) -> Node:

@@ -84,6 +84,8 @@ class Site:
     def array(self, symbol: Symbol, is_assigned: bool, is_contiguous: bool) -> Node:
         """`is_contiguous` is what the callee takes it to be."""
         actual, scope = self.view(symbol), self.scope
+        if "RECURSIVE" in symbol.unit.prefixes and actual.bounds and self._may_have_strides(actual):
+            return self._copy(symbol, actual, is_assigned)
         is_entire = actual.start and actual.bounds == actual.start.value.bounds
         is_sequence = (
             is_entire or not symbol.is_assumed_shape or "RECURSIVE" in symbol.unit.prefixes
@@ -97,13 +99,23 @@ class Site:
         )
         if (actual.start or is_row or not is_contiguous) and not is_copied(scope, symbol, actual):
             return views.section(scope.table, actual)
+        return self._copy(symbol, actual, is_assigned)
+
+    def _may_have_strides(self, actual: View) -> bool:
+        """A part of the user's array has them, and a recursive call cannot be written out."""
+        variable = actual.start.value if actual.start else None
+        symbol = self.scope.lowering.symbols.get(variable) if variable else None
+        is_own = "RECURSIVE" in self.scope.unit.prefixes and not (symbol and symbol.is_shared)
+        return bool(variable and variable.is_scattered and not is_own)
+
+    def _copy(self, symbol: Symbol, actual: View, is_assigned: bool) -> Node:
         if None in actual.extents:
             raise refusal(
                 None,
                 f"the size of what is passed for {symbol.title} is not known",
                 "pass a section",
             )
-        copy = views.stored(scope.code, actual)
+        copy = views.stored(self.scope.code, actual)
         if is_assigned and actual.assignable:
             with views.each_place(self.after, actual.extents) as places:
                 self.after.set(actual.nth(places), copy.nth(places))

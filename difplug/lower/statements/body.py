@@ -9,7 +9,7 @@ from difplug.ir.nodes import Node
 from difplug.ir.steps import Refusal, Step
 from difplug.lower.expressions import ties
 from difplug.lower.names.scope import Scope, placed_at
-from difplug.lower.statements import concurrent, simple, transfers
+from difplug.lower.statements import concurrent, files, simple
 from difplug.lower.statements.control import Construct, ControlFlow
 from difplug.lower.statements.deferring import deferred_value, deferring
 from difplug.lower.statements.polymorphism import Selection
@@ -25,11 +25,11 @@ class Body(ControlFlow):
         with self.code.into([]) as steps:
             # What a program has read before it comes to a definition is an input.
             is_input = is_whole_model and not scope.lowering.is_called
-            scope.files = {} if is_input else transfers.open_files(scope, self.items)
+            scope.files = {} if is_input else files.open_files(scope, self.items)
             try:
                 steps += super().steps(entry)
                 for unit in scope.files.values():
-                    transfers.close_at_last(scope, steps, unit)
+                    files.close_at_last(scope, steps, unit)
             finally:
                 scope.files = outer
         return steps

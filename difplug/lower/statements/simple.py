@@ -18,7 +18,7 @@ from difplug.lower.names.scope import Scope
 from difplug.lower.objects import copying, references
 from difplug.lower.objects.references import Reference
 from difplug.lower.objects.variables import designated
-from difplug.lower.statements import dynamic, transfers
+from difplug.lower.statements import dynamic, files, transfers
 
 _WITHOUT_EFFECT = re.compile(r"$|CONTINUE$|SYNC|(END)?CRITICAL")
 
@@ -38,7 +38,7 @@ def lower_simple(scope: Scope, span: Span, way: Node | None) -> None:
         dynamic.allocate(scope, span.cut(8).take_group()[0])
     elif text.startswith(("DEALLOCATE(", "NULLIFY(")):
         dynamic.release(scope, span.cut(text.index("(")).take_group()[0], text[0] == "D")
-    elif transfers.STATEMENT.match(text):
+    elif files.STATEMENT.match(text):
         transfers.lower(scope, span, way)
     elif not _WITHOUT_EFFECT.match(text):
         raise span.error(

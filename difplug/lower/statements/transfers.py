@@ -6,98 +6,48 @@ open. The code opens that on a unit of its own, so it disturbs none of the progr
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 
 from difplug.errors import DifplugError
-from difplug.frontend.cards import Card
 from difplug.frontend.syntax import Syntax
-from difplug.frontend.text import Span, Statement
+from difplug.frontend.text import Span
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Call, Refusal, Step, bodies, variables_in, walk
+from difplug.ir.steps import Refusal
 from difplug.ir.types import Type
 from difplug.ir.views import View
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import arrays
 from difplug.lower.objects.variables import designated
 from difplug.lower.statements.deferring import storage
-
-STATEMENT = re.compile(
-    r"READ|WRITE(?=\()|PRINT|TYPE(?=[*\d'])|PAUSE|OPEN(?=\()|CLOSE(?=\()|FLUSH|ENDFILE|REWIND"
-    r"|BACKSPACE|INQUIRE(?=\()"
+from difplug.lower.statements.files import (
+    NO_UNIT,
+    STATEMENT,
+    check_writers,
+    close,
+    control_list,
+    is_for_input,
 )
+
 _SET = ("IOSTAT", "IOMSG", "SIZE")
-_NO_UNIT = -1
 _ENDINGS = {"ERR": ("gt", 0), "END": ("eq", -1), "EOR": ("eq", -2)}
-
-
-def _control(word: str, rest: Span) -> tuple[dict[str, Span], Span]:
-    """The specifiers by their keywords, and the list that follows them."""
-    if not rest.starts_with("("):
-        return ({"UNIT": rest} if word in ("REWIND", "BACKSPACE") else {}), rest.cut(len(rest.text))
-    inside, items = rest.take_group()
-    found = {}
-    for place, piece in enumerate(inside.split()):
-        keyword, value = piece.assignment() or (None, piece)
-        found[keyword.text if keyword else ("UNIT", "FMT", "")[min(place, 2)]] = value
-    if "NEWUNIT" in found:
-        found["UNIT"] = found.pop("NEWUNIT")
-    return found, items.cut(items.starts_with(","))
-
-
-def open_files(scope: Scope, items: Sequence[Statement | Card]) -> dict[str, Node]:
-    """A variable for each unit that these statements open and only read, by the unit's text."""
-    uses: dict[str, set[str]] = {}
-    for statement in (item for item in items if isinstance(item, Statement)):
-        action = statement.span.guarded()
-        if (word := STATEMENT.match(action.text)) and not action.assignment():
-            with suppress(DifplugError):
-                if unit := _control(word[0], action.cut(word.end()))[0].get("UNIT"):
-                    uses.setdefault(unit.text, set()).add(word[0])
-    read = (
-        unit for unit, words in uses.items() if {"OPEN", "READ"} <= words and "WRITE" not in words
-    )
-    return {unit: scope.code.scalar("UNIT", _NO_UNIT) for unit in read}
-
-
-def _close(scope: Scope, unit: Node) -> None:
-    """It may not be open."""
-    status = scope.code.scalar("STATUS")
-    arguments = [unit, scope.table.whole(status.value)]
-    scope.code.verbatim("CLOSE({},IOSTAT={})", arguments, [status], is_pure=False)
-
-
-def close_at_last(scope: Scope, steps: list[Step], unit: Node) -> None:
-    """One that the model leaves open is closed after the innermost steps that have all its uses."""
-
-    def uses(inside: list[Step]) -> list[Call]:
-        calls = (step for step in walk(inside) if isinstance(step, Call))
-        return [call for call in calls if unit.value in variables_in(call.arguments)]
-
-    every, place = uses(steps), steps
-    if any(call.name == "CLOSE" for call in every):
-        return
-    while inner := [b for step in place for b in bodies(step) if every and uses(b) == every]:
-        place = inner[0]
-    with scope.code.into(place):
-        _close(scope, unit)
 
 
 def lower(scope: Scope, span: Span, way: Node | None) -> None:
     word = STATEMENT.match(span.text)
     assert word
-    control, items = _control(word[0], span.cut(word.end()))
+    control, items = control_list(word[0], span.cut(word.end()))
     unit = control.get("UNIT")
     file = scope.files.get(unit.text) if unit else None
     if word[0] == "INQUIRE":
         _Transfer(scope, span, way).lower("INQUIRE", control, items, None)
     elif file and word[0] == "CLOSE":
-        _close(scope, file)
+        close(scope, file)
         if "IOSTAT" in control:
             scope.code.set(scope.scalar(scope.parse(control["IOSTAT"]), "INTEGER"), 0)
     elif file:
         if word[0] == "OPEN":
-            scope.code.set(file, _NO_UNIT)
+            check_writers(scope, span, control)
+            scope.code.set(file, NO_UNIT)
         _Transfer(scope, span, way).lower(word[0], control, items, file)
     elif word[0] == "READ":
         if not (unit and _is_string(scope, unit)):
@@ -129,7 +79,7 @@ def _output(scope: Scope, span: Span, control: dict[str, Span], items: Span) -> 
                     n for n in names if n not in (control[k].text for k in _SET if k in control)
                 ]
                 _Transfer(scope, span, None).lower("WRITE", control, items, None)
-            elif "IOSTAT" in control:
+            elif "IOSTAT" in control and not is_for_input(control):
                 # Output is taken to succeed.
                 names.remove(control["IOSTAT"].take_name()[0])
                 scope.code.set(scope.scalar(scope.parse(control["IOSTAT"]), "INTEGER"), 0)
