@@ -166,7 +166,10 @@ class _Writer:
             listing.say(step.template.format(*map(listing.printer.text, step.arguments)))
             return
         name = listing.procedure(step.name, step.module, result.type if result else None)
-        call = f"{name}({','.join(self.assignments.values(step.arguments))})"
+        texts = self.assignments.values(step.arguments)
+        if step.keywords:
+            texts = [f"{key}={text}" for key, text in zip(step.keywords, texts, strict=True)]
+        call = f"{name}({','.join(texts)})"
         listing.say(f"{listing.printer.place(result)}={call}" if result else f"CALL {call}")
 
 
