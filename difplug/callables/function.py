@@ -17,7 +17,7 @@ from difplug.callables.vectors import as_buffer, nested, numpy_of
 from difplug.errors import refusal
 
 Vector = Iterable[float]
-_VALUE, _SLOPES = Wanted(0), Wanted(1)
+_VALUE, _SLOPES, _SPARSE_SLOPES = Wanted(0), Wanted(1), Wanted(1, is_sparse=True)
 _TANGENT, _ADJOINT = Wanted(1, is_directed=True), Wanted(1, is_weighted=True)
 
 
@@ -73,7 +73,7 @@ class Function:
 
         With `sparse`, it is SciPy's `csr_array`, with the same pattern at every x.
         """
-        return self._result(x, Wanted(1, is_sparse=True) if sparse else _SLOPES, rank=2)
+        return self._result(x, _SPARSE_SLOPES if sparse else _SLOPES, rank=2)
 
     def hessian(self, x: Vector, weights: Vector | None = None, *, sparse: bool = False) -> Any:
         """For an array function, that of each element, or with `weights` their weighted sum."""

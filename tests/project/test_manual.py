@@ -40,3 +40,13 @@ def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text()
     pages = (page.relative_to(ROOT).as_posix() for page in ROOT.glob("docs/**/*.md"))
     assert not [page for page in pages if f"]({page}" not in readme]
+
+
+def test_every_module_that_is_named_exists():
+    named = (
+        path
+        for page in ROOT.glob("docs/**/*.md")
+        for path in re.findall(r"`(?:pytest -s )?(\w+/[\w/]+\.(?:py|f90))`", page.read_text())
+    )
+    folders = (ROOT, ROOT / "difplug")
+    assert not [path for path in named if not any((each / path).exists() for each in folders)]
