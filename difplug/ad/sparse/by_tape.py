@@ -77,7 +77,7 @@ def _entries(
         triplets.add(code, at, slope if with_values else slope.like(0))
 
     sweep = Sweep(Tape(program, steps, [request], code), code)
-    # Growing costs a copy and fresh pages, while room that stays unused costs nothing.
+    # Growing costs a copy and fresh pages, while space that stays unused costs nothing.
     tape = sweep.tape
     code.reserve(tape.lists[0].count, *triplets.vectors)
     if request.order == 2:
