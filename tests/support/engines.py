@@ -95,7 +95,7 @@ class Formulas:
         """The printed formulas, compiled with no extension of the syntax."""
         rules = [f"--rule={rule}" for rule in self.rules]
         keys = [key for key in self.keys if key[1] <= key[-1]]
-        # A routine for each, since one long routine is slow to compile.
+        # A routine for each, and several files, since a long one is slow to compile.
         routines = []
         for k, (i, *variables) in enumerate(keys):
             text = diff(self.formulas[i - 1], *rules, *(f"--wrt=X({j})" for j in variables))
@@ -103,8 +103,10 @@ class Formulas:
             routines += [f"SUBROUTINE P{k}(X,V)", DOUBLE, "DIMENSION X(*)", f"V={text}", "END"]
         calls = [f"CALL P{k}(X,V({k + 1}))" for k in range(len(keys))]
         main = self._main(*calls, f"PRINT *,V(:{len(keys)})")
-        write(self.folder, {"printed.f90": "\n".join([*main, *routines, ""])})
-        return self._printout(keys, ["printed.f90"], "-ffree-line-length-none")
+        parts = [main, *(routines[start : start + 500] for start in range(0, len(routines), 500))]
+        files = {f"printed{k}.f90": "\n".join([*part, ""]) for k, part in enumerate(parts)}
+        write(self.folder, files)
+        return self._printout(keys, files, "-ffree-line-length-none")
 
     def check(self, engine, number, looseness=1):
         """`looseness` times the oracle's slack is allowed."""
