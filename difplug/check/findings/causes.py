@@ -96,6 +96,8 @@ class Symptoms:
             abs(e.hand - e.exact) <= 2 * _SINGLE * min(e.scale, 1e3 * abs(e.exact)) for e in seen
         )
         if slight and self.probe.epsilon < _SINGLE:
+            if self.probe.iterates:
+                return None  # An iteration shrinks any slip in its first guess.
             if all(abs(e.hand - e.exact) < 1e-4 * _SINGLE * abs(e.exact) for e in seen):
                 return None  # Rounding in double explains that as well.
             return "a constant in single precision (as 0.1 for 0.1D0), or with too few digits"

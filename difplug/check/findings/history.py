@@ -155,11 +155,12 @@ def _nth(
 
 
 def _namers(traced: Traced) -> list[tuple[str, list[Formula]] | None]:
-    """The name and the subscripts of each operand, then of the target. None for a section."""
+    """The name and the subscripts of each operand, then of the target. None for an array."""
     named = [*(syntax for syntax, _ in traced.operands.values()), traced.target]
     return [
         None
-        if any(part.kind == "range" for part in parts_in(syntax))
+        if (syntax.kind == "name" and syntax.text in traced.wholes)
+        or any(part.kind == "range" for part in parts_in(syntax))
         else (syntax.text, [compiled(part, traced.slots) for part in syntax.parts])
         for syntax in named
     ]

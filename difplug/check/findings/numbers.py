@@ -6,14 +6,16 @@ from fractions import Fraction
 _MOST_DIGITS = 10
 
 
-def _digits(number: float) -> str:
+def digits_of(number: float) -> str:
     return f"{abs(number):.14e}".partition("e")[0].replace(".", "").rstrip("0")
 
 
 def is_believable(number: float, written: float = 0) -> bool:
     """A long number may stand for an input that the points do not vary, unless it was cut short."""
-    is_cut = math.isclose(number, written, rel_tol=10.0 ** (1 - max(3, len(_digits(written)))) / 2)
-    return len(_digits(number)) <= _MOST_DIGITS or bool(as_fraction(number)) or is_cut
+    is_cut = math.isclose(
+        number, written, rel_tol=10.0 ** (1 - max(3, len(digits_of(written)))) / 2
+    )
+    return len(digits_of(number)) <= _MOST_DIGITS or bool(as_fraction(number)) or is_cut
 
 
 def as_fraction(ratio: float) -> Fraction | None:
@@ -28,7 +30,7 @@ def as_fraction(ratio: float) -> Fraction | None:
 
 def slip_in(old: float, new: float, is_simple_ratio: bool) -> tuple[str, int]:
     """What happened to a number, and the cost of supposing so."""
-    before, after = _digits(old), _digits(new)
+    before, after = digits_of(old), digits_of(new)
     if old == new:
         return "a constant in single precision", 0
     if before != after and sorted(before) == sorted(after) and 0.1 < new / old < 10:

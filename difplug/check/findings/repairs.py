@@ -24,12 +24,13 @@ from difplug.check.findings.expressions import (
     value_of,
 )
 from difplug.check.findings.history import Execution
-from difplug.check.findings.numbers import as_fraction, is_believable, slip_in
+from difplug.check.findings.numbers import as_fraction, digits_of, is_believable, slip_in
 from difplug.check.findings.replay import Constant, Parameter, Replay
 from difplug.check.harness.functions import FUNCTIONS, PARTNERS
 from difplug.check.harness.tracing import Traced, text_of
 
 _MOST_TRIED = 8
+_MOST_UNTESTED_DIGITS = 4
 # With a history this short, every variable can be tried.
 _SHORT = 40
 _LONGEST_SHOWN = 60
@@ -197,6 +198,12 @@ class Search:
             yield _multiple(product, number), cost, text
 
     @cached_property
+    def _is_steady(self) -> bool:
+        """If the entry is off by a constant, other points do not test a fitted number."""
+        first = self.replays[0]
+        return all(abs(each.error - first.error) <= 8 * first.allowed for each in self.replays)
+
+    @cached_property
     def _margin(self) -> float:
         """How far off a fitted parameter may be, as a share of it."""
         return max(1e-9, *(8 * each.allowed / abs(each.error) for each in self.replays[:2]))
@@ -240,7 +247,7 @@ class Search:
                 return
             kind, cost = slip_in(value_of(number, is_as_written=True), new, bool(simple))
             is_likely = len(numbers) == 1 or cost < 2 or not simple
-            if is_likely and is_believable(new, old):
+            if is_likely and is_believable(new, old) and not (self._is_steady and cost > 2):
                 spelt = f"{new:.15g}".upper()
                 spelt = (
                     spelt.replace("E", "D")
@@ -258,7 +265,7 @@ class Search:
             is_inner = any(part.text in FUNCTIONS for part in parts_in(site.term))
             kind = "a missing chain-rule factor" if is_inner and not numbers else "a wrong factor"
             text = f"{kind}: {term} should be multiplied by {simple or f'{fitted:.15g}'}"
-            if is_believable(fitted):
+            if simple or (is_believable(fitted) and not self._is_steady):
                 yield Constant(fitted), 2 if simple else 4, text
 
     def _multiples(self, formula: Formula, needed: list[float]) -> Iterator[tuple[float, Product]]:
@@ -273,11 +280,16 @@ class Search:
             alike = [()] if is_steady else self._products.like(needed[0], needed[1], self._margin)
             products[:0] = islice(alike, _MOST_TRIED)
         for product in products:
+            # A ratio of two computed elements can stand for almost anything.
+            divisors = (atom for atom, power in product if power < 0 and atom.syntax.parts)
+            if len(product) > 1 and any(a.text not in self.replays[0].point for a in divisors):
+                continue
             make = partial(_multiple, product)
             number = self.replays[0].fitted(self.traced, formula, make)
             if not (math.isfinite(number) and (number := self._rounded(number, formula, make))):
                 continue
-            if is_believable(number):
+            is_long = len(digits_of(number)) > _MOST_UNTESTED_DIGITS
+            if is_believable(number) and not (is_long and not product):
                 yield from [(number, product)] * math.isfinite(number)
             # A named constant is likelier than its digits.
             for atom, value in zip(self._atoms, self._first_values, strict=True):

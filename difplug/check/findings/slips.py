@@ -144,9 +144,15 @@ class CardSlips:
                 if repair.mends(self._agreeing(key, search.traced)):
                     mended = {key, *(other for other in others if self._mends(repair, other))}
                     rest = (other for other in others if other not in mended)
-                    if not any(self._repeats(search.traced, search.replays, each) for each in rest):
+                    if not any(self._speaks_against(repair, search.replays, each) for each in rest):
                         found.append((repair, mended))
         return [] if effort.is_exhausted else found
+
+    def _speaks_against(self, repair: Repair, replays: list[Replay], key: Key) -> bool:
+        """An unlikely repair may only patch over a slip that the unmended entry shares."""
+        own = replays[0].executions.keys()
+        is_akin = any(not own.isdisjoint(each.executions) for each in self._failures(key)[:1])
+        return (repair.cost > 2 and is_akin) or self._repeats(repair.traced, replays, key)
 
     def _repeats(self, traced: Traced, replays: list[Replay], key: Key) -> bool:
         """Whether a loop runs the statement for that entry too. A repair must then fit it."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 from difplug.check.harness import runtime
 from difplug.check.harness.calling import Calling, row_number
@@ -127,6 +128,10 @@ class Probe:
         return self.epsilon * (
             _UNITS_IN_SINGLE_ITERATION if self._exact.iterates else _UNITS_IN_SINGLE
         )
+
+    @cached_property
+    def iterates(self) -> bool:
+        return bool(self._exact and self._exact.iterates)
 
     @property
     def is_zero_by_form(self) -> bool:

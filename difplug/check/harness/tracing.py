@@ -50,6 +50,8 @@ class Traced:
     target: Syntax
     value: Syntax | None
     operands: dict[str, tuple[Syntax, bool]] = field(default_factory=dict)
+    # The arrays that it names with no subscripts.
+    wholes: set[str] = field(default_factory=set)
 
     @cached_property
     def slots(self) -> dict[str, int]:
@@ -168,6 +170,10 @@ class Tracer:
             if len(more) <= _MOST_OPERANDS:
                 traced.value, reads = value, reads | more
         traced.operands = {text: (syntax, own.is_real) for text, (syntax, own) in reads.items()}
+        named = (
+            self._writers.symbol(unit, text) for text in (*reads, left.text) if "(" not in text
+        )
+        traced.wholes = {symbol.name for symbol in named if symbol and symbol.dimensions}
         used = edits.declarations(unit).used
 
         def note(slot: int | None, text: str, type: Type) -> str:
