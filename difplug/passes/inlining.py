@@ -63,6 +63,7 @@ class Inliner:
         self._recursive: set[Procedure] = set()
         self._open: set[Procedure] = set()
         self._kept: dict[Procedure, tuple[Procedure, list[int]]] = {}
+        self._refusals: dict[Procedure, Refusal] = {}
         self._takes_all = False
         self._budget = 0
 
@@ -112,7 +113,7 @@ class Inliner:
         if not (pays and procedure not in self._recursive):
             is_watched = any(map(self.is_watched, variables_in(call.arguments)))
             if not (procedure in self._open or is_watched or _has_odd_arguments(call)):
-                return [self._kept_call(call)]
+                return [self._kept_call(call, inner)]
             is_again = any(site.unit is procedure.unit for site in within)
             if is_again or self._budget < (size if procedure in self._open else 0):
                 error = not_written_out(call, is_again)
@@ -134,10 +135,13 @@ class Inliner:
         code.add(Mark(procedure))
         return [*code.steps, *self._expanded([step for step in body if step not in once], inner)]
 
-    def _kept_call(self, call: Invoke) -> Invoke:
+    def _kept_call(self, call: Invoke, within: tuple[CallSite, ...]) -> Step:
         if call.procedure not in self._kept:
             self._keep(call.procedure)
         kept, places = self._kept[call.procedure]
+        # Nothing looks for a refusal inside a procedure, so it takes the place of the call.
+        if refused := self._refusals.get(call.procedure):
+            return Refusal(refused.error, operands(call), targets(call), within, origin=call.origin)
         return Invoke(kept, [call.arguments[place] for place in places], origin=call.origin)
 
     def _keep(self, old: Procedure) -> None:
@@ -150,6 +154,8 @@ class Inliner:
         body = self._expanded(instance.steps(old.body), ())
         new.body, self.allocations = [*self.allocations, *body], outer
         new.body = pruned(propagated(new.body), new.assigned)
+        if refused := next((step for step in walk(new.body) if isinstance(step, Refusal)), None):
+            self._refusals[old] = refused
         if old in self._recursive:
             return
         used = set(named_by(new.body))

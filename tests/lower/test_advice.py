@@ -95,6 +95,14 @@ CASES = {
         "real(8) :: y\ncharacter(30) :: text\n!FN,f\nwrite (text, *) x(1)\n"
         "read (text, *) y !HERE\nf = 4 * y * x(1)\n!FNEND",
     ),
+    "recursion-that-passes-one-variable-twice": Advised(
+        "write the recursion as a loop",
+        "call twice(k - 1, b, b)",
+        "b = b + b",
+        "!FN,f\ncall twice(1, x(1)**2, f)\n!FNEND",
+        "contains\nrecursive subroutine twice(k, a, b)\nreal(8) :: a, b\nb = 2 * a\n"
+        "if (k > 0) call twice(k - 1, b, b) !HERE\nend subroutine",
+    ),
     "random-number": Advised(
         "pass the value to the model",
         "int(rand())",
