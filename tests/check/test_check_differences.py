@@ -177,3 +177,16 @@ end
     (card,) = checked(tmp_path, source, differences=True, driver=driver).cards
     assert (card.status, card.method) == (0, "exact")
     assert "no differences were taken" in card.warnings[0].message
+
+
+def test_a_function_that_is_updated_in_place(tmp_path):
+    source = """subroutine update(x, s, d)
+  real(8) x(1), s, d(1)
+  d = 2*s*x
+  s = s + s*x(1)**2
+end
+!CHK d(j)=s,j=1,in=update,at=update
+"""
+    driver = Driver(count=3, values={"S": 2})
+    (card,) = checked(tmp_path, source, differences=True, driver=driver).cards
+    assert (card.status, card.method) == (0, "exact and differences"), card

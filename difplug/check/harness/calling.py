@@ -149,7 +149,12 @@ class Calling:
 
         elements.each(code, move)
         for part in self.request.parts:
-            if (symbol := self._symbol(part.function)) not in self._places:
+            symbol = self._symbol(part.function)
+            reads = storage.reads_first(self.skeleton.writers, self.routine, symbol)
+            if reads and not self.is_marked and symbol.is_dummy and self._own(symbol):
+                # A state that is updated in place starts from its value here.
+                self._place(symbol)
+            if symbol not in self._places:
                 self._places[symbol] = place = self._fresh(symbol)
                 code.add(Assign(table.whole(place), runtime.unset(code).to(place.type)))
         arguments = [table.whole(self._argument(name)) for name in self.routine.arguments]
