@@ -30,7 +30,10 @@ def keep(
     """A function is taken to leave its arguments alone, unless its source says otherwise."""
     symbols = scope.project.declarations(unit).symbols if unit else {}
     passed, changed, after = [], [], scope.code.apart()
-    for name, actual in _in_order(scope, call, unit, arguments):
+    listed = _in_order(scope, call, unit, arguments)
+    names = [name for name, _ in listed]
+    skips = unit and unit.host and names != unit.arguments[: len(names)]
+    for name, actual in listed:
         dummy = symbols.get(name)
         assigns = not result
         if unit and dummy:
@@ -44,7 +47,10 @@ def keep(
     module = unit.host.name if unit and unit.host else ""
     reaches = scope.lowering.writers.reach(unit) if unit else None
     name = unit.name if unit else call.text
-    scope.code.add(Call(name, module, passed, changed, result, reaches), *after.steps)
+    step = Call(
+        name, module, passed, changed, result, reaches, keywords=tuple(names) if skips else ()
+    )
+    scope.code.add(step, *after.steps)
 
 
 def _cause(scope: Scope, call: Syntax, unit: Unit | None) -> DifplugError:
@@ -62,7 +68,7 @@ def _in_order(
         names = [*(unit.arguments if unit else ()), *[""] * len(arguments)]
         return [(name, actual) for name, (actual, _) in zip(names, arguments, strict=False)]
     bound = by_dummy(unit, arguments) if unit and unit.host else None
-    if not unit or bound is None or set(bound) != set(unit.arguments[: len(bound)]):
+    if not unit or bound is None:
         raise _cause(scope, call, unit)
     return [(name, bound[name]) for name in unit.arguments if name in bound]
 
