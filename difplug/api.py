@@ -7,8 +7,8 @@ from itertools import product
 
 from difplug.errors import Diagnostic, Position, Report, refusal
 from difplug.files import holds, write_whole
-from difplug.frontend import preprocess
-from difplug.frontend.decode import decode
+from difplug.frontend.loading import preprocess
+from difplug.frontend.loading.decode import decode
 from difplug.frontend.project import Project
 from difplug.frontend.reader import SourceFile
 from difplug.generation import Generator, skeleton_of

@@ -16,9 +16,18 @@ from difplug.ad.written_out.forward import UnfitError
 from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError
 from difplug.ir.builder import Builder
-from difplug.ir.steps import Do, Loop, Step, accesses, operands, procedures_in, walk, written
+from difplug.ir.steps import (
+    Do,
+    Loop,
+    Step,
+    accesses,
+    copied,
+    operands,
+    procedures_in,
+    walk,
+    written,
+)
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 from difplug.passes.growth import with_reserves
 from difplug.passes.linearization import with_plain_values
 from difplug.passes.propagate import TooLargeError

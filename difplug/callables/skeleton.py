@@ -10,8 +10,8 @@ from difplug.callables.messages import conclude
 from difplug.callables.subject import OWN, REQUEST, Subject
 from difplug.errors import Report, refusal
 from difplug.frontend.cards import RequestCard
-from difplug.frontend.decode import Decoded
 from difplug.frontend.given import source_of
+from difplug.frontend.loading.decode import Decoded
 from difplug.frontend.project import Project
 from difplug.frontend.units import Unit
 from difplug.generation import Generator

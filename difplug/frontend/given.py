@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from difplug.errors import Position, Report, refusal
 from difplug.frontend import layout
 from difplug.frontend.cards import Card, find_cards
-from difplug.frontend.decode import Decoded
+from difplug.frontend.loading.decode import Decoded
 from difplug.frontend.reader import SourceFile
 from difplug.frontend.text import Statement
 

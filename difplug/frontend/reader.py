@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, replace
 from difplug import limits
 from difplug.compilers import identify
 from difplug.errors import Diagnostic, DifplugError, Position, Report, refusal
-from difplug.frontend import layout, preprocess
+from difplug.frontend import layout
 from difplug.frontend.cards import Card, find_cards
-from difplug.frontend.decode import Decoded, read_lines
 from difplug.frontend.directives import attach_directives
+from difplug.frontend.loading import preprocess
+from difplug.frontend.loading.decode import Decoded, read_lines
 from difplug.frontend.text import Statement
 from difplug.options import Options
 

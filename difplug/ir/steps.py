@@ -398,8 +398,8 @@ def with_accesses(steps: list[Step], change: Callable[[Node], Node | None]) -> l
     return expanded(steps, lambda step: [mapped(step, rewrite, rewrite)])
 
 
-def relabelled(steps: list[Step]) -> list[Step]:
-    """A copy that shares no step, and so has labels of its own."""
+def copied(steps: list[Step]) -> list[Step]:
+    """Analyses tell steps by their identity, so a copy shares none, and has its own labels."""
     twins = {step: Label() for step in walk(steps) if isinstance(step, Label)}
 
     def copy(step: Step) -> list[Step]:

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import TypeGuard
 
 from difplug.ir.nodes import Node, Table, Variable
-from difplug.ir.steps import Assign, Do, Exit, If, Label, Loop, Step, expanded, relabelled
+from difplug.ir.steps import Assign, Do, Exit, If, Label, Loop, Step
 from difplug.ir.types import LOGICAL
 
 # The labels that control may be on its way to, in a fixed order.
@@ -28,11 +28,6 @@ def is_break(step: Step) -> TypeGuard[If]:
 
 def breaking_to(label: Label, body: list[Step]) -> list[Step]:
     return [replace(s, then=[*s.then[:-1], Exit(label)]) if is_break(s) else s for s in body]
-
-
-def copied(steps: list[Step]) -> list[Step]:
-    """Analyses tell steps by their identity, so none may stand in a program twice."""
-    return expanded(relabelled(steps), lambda s: [s if isinstance(s, Label) else replace(s)])
 
 
 class _Flagging:

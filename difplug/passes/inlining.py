@@ -22,11 +22,11 @@ from difplug.ir.steps import (
     Procedure,
     Refusal,
     Step,
+    copied,
     expanded,
     named_by,
     operands,
     procedures_in,
-    relabelled,
     targets,
     variables_in,
     walk,
@@ -235,7 +235,7 @@ class _Instance:
         self.view = cache(self._view)
 
     def steps(self, steps: list[Step]) -> list[Step]:
-        return with_accesses(relabelled(steps), self._access)
+        return with_accesses(copied(steps), self._access)
 
     def _bounds(self, variable: Variable) -> Bounds:
         return mapped_bounds(

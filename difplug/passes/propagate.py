@@ -16,8 +16,8 @@ from difplug.ir.steps import (
     Loop,
     Mark,
     Step,
+    copied,
     mapped,
-    relabelled,
     targets,
     walk,
     written,
@@ -140,7 +140,7 @@ class _Evaluator:
     def _unrolled(self, loop: Do, trips: int, known: Facts, done: list[Step]) -> Facts | None:
         facts: Facts | None = known
         for trip in range(trips + 1):
-            body = relabelled(loop.body) if trip < trips else []
+            body = copied(loop.body) if trip < trips else []
             self.room -= sum(1 for _ in walk(body))
             if self.room < 0:
                 raise TooLargeError

@@ -20,6 +20,7 @@ from difplug.ir.steps import (
     Step,
     accesses,
     bodies,
+    copied,
     expanded,
     mapped,
     operands,
@@ -29,7 +30,6 @@ from difplug.ir.steps import (
 )
 from difplug.ir.types import Type
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 from difplug.passes.shapes import Shapes, each_element
 
 

@@ -8,7 +8,7 @@ import re
 from functools import cache, cached_property
 
 from difplug.errors import DifplugError, Position, Report
-from difplug.frontend.decode import decode
+from difplug.frontend.loading.decode import decode
 
 _NAME = r"[A-Z][A-Z0-9_$]*"
 _SENTINEL = re.compile(r"\n(?:[Cc*]|[ \t]*!)\$(?=[\s&\d])")

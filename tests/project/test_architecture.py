@@ -21,3 +21,8 @@ def test_the_routine_is_shown_as_it_comes_out(tmp_path):
     (cards,) = adjacent_cards(project.units[1], ("DIF",))
     program = Generator(project).group(project.units[1], cards).program(False, True)
     assert printed(program.steps).strip() == steps.strip()
+
+
+def test_no_folder_has_more_than_16_modules():
+    folders = [each.parent for each in (ROOT / "difplug").rglob("__init__.py")]
+    assert folders and not [each for each in folders if len([*each.glob("[!_]*.py")]) > 16]

@@ -18,6 +18,7 @@ from difplug.ir.steps import (
     Step,
     accesses,
     bodies,
+    copied,
     operands,
     targets,
     variables_in,
@@ -25,7 +26,6 @@ from difplug.ir.steps import (
     written,
 )
 from difplug.ir.types import DOUBLE
-from difplug.passes.exits import copied
 
 # So many numbers are kept before the first checkpoint. Up to here, to run again saves nothing.
 _TAPED_WORDS = 2**20

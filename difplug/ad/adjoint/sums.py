@@ -23,6 +23,7 @@ from difplug.ir.steps import (
     Loop,
     Step,
     Store,
+    copied,
     operands,
     read,
     targets,
@@ -31,7 +32,7 @@ from difplug.ir.steps import (
     written,
 )
 from difplug.ir.types import LOGICAL
-from difplug.passes.exits import breaking_to, copied, is_break
+from difplug.passes.exits import breaking_to, is_break
 from difplug.passes.replay import runs_once
 from difplug.passes.shapes import allocations
 

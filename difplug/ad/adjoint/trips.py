@@ -6,8 +6,8 @@ from difplug.ad.adjoint.stack import LONG, Context, Sweeps
 from difplug.ad.adjoint.sweep import Sweep
 from difplug.ir.builder import Builder, trip_count
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Block, Do, If, Invoke, Label, Loop, Step, Store, walk
-from difplug.passes.exits import breaking_to, copied, is_break
+from difplug.ir.steps import Block, Do, If, Invoke, Label, Loop, Step, Store, copied, walk
+from difplug.passes.exits import breaking_to, is_break
 
 _ENDLESS = 2**62
 # Space for this many trips is asked for at once, though a break may come first.

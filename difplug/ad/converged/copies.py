@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Allocate, Step, with_accesses
-from difplug.passes.exits import copied
+from difplug.ir.steps import Allocate, Step, copied, with_accesses
 from difplug.passes.linearization import frozen, revalued
 from difplug.passes.shapes import Shapes, each_element
 

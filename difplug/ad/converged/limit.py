@@ -30,6 +30,7 @@ from difplug.ir.steps import (
     If,
     Loop,
     Step,
+    copied,
     defined,
     expanded,
     procedures_in,
@@ -38,7 +39,6 @@ from difplug.ir.steps import (
     with_bodies,
     written,
 )
-from difplug.passes.exits import copied
 from difplug.passes.shapes import Shapes
 from difplug.problem.request import Program, Request
 

@@ -16,7 +16,7 @@ from difplug.ir.steps import (
     Loop,
     Step,
     bodies,
-    relabelled,
+    copied,
     targets,
     variables_in,
     walk,
@@ -41,7 +41,7 @@ class Parts:
         self._staying = self._flow.before([self._flow.end])
         self._inside = set(walk(steps))
         self.body = self._noting(steps)
-        self.trip = tidy(relabelled(self._going_on(steps)))
+        self.trip = tidy(copied(self._going_on(steps)))
 
     def error(self, cause: str, advice: str) -> DifplugError:
         origin = self.marker.origin

@@ -12,9 +12,8 @@ from difplug.ad.outputs import Outputs
 from difplug.ad.tangent import Tangent
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Step, read
+from difplug.ir.steps import Step, copied, read
 from difplug.ir.types import Type, promoted
-from difplug.passes.exits import copied
 from difplug.problem.request import Function, Program, Range, Value
 
 

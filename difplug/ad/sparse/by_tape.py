@@ -12,9 +12,8 @@ from difplug.analysis.liveness import Live
 from difplug.errors import DifplugError, refusal
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Block, Step, operands, read, variables_in, walk
+from difplug.ir.steps import Block, Step, copied, operands, read, variables_in, walk
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 from difplug.problem.request import Indices, Program, Request, Value
 from difplug.problem.sparse_forms import GivenPattern
 

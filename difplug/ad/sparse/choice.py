@@ -20,6 +20,7 @@ from difplug.ir.steps import (
     Label,
     Step,
     accesses,
+    copied,
     expanded,
     operands,
     read,
@@ -29,7 +30,6 @@ from difplug.ir.steps import (
 )
 from difplug.passes.blocks import in_blocks
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 from difplug.problem.request import Program, Request
 
 _FEW_COLUMNS = 16

@@ -13,7 +13,7 @@ from difplug.backend.fortran.statements import write_steps
 from difplug.errors import refusal
 from difplug.frontend.cards import Card
 from difplug.frontend.effects import mentioned
-from difplug.frontend.preprocess import shielded
+from difplug.frontend.loading.preprocess import shielded
 from difplug.frontend.project import Project, Unseen
 from difplug.frontend.reader import SourceFile
 from difplug.frontend.symbols import Symbol

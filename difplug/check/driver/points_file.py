@@ -7,7 +7,7 @@ from typing import NamedTuple
 from unicodedata import normalize
 
 from difplug.errors import DifplugError, Position, Report, refusal
-from difplug.frontend.decode import read_lines
+from difplug.frontend.loading.decode import read_lines
 
 _PLAIN = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ED][-+]?\d+)?|NAN|INF(INITY)?)", re.I)
 _SPELT = {

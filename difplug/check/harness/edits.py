@@ -11,7 +11,7 @@ from difplug.backend.fortran.insertion import Insertions
 from difplug.backend.fortran.lines import Line
 from difplug.frontend.cards import Card
 from difplug.frontend.effects import DO_HEAD
-from difplug.frontend.preprocess import shielded
+from difplug.frontend.loading.preprocess import shielded
 from difplug.frontend.project import Project
 from difplug.frontend.reader import SourceFile
 from difplug.frontend.text import Span, Statement

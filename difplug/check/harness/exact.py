@@ -22,9 +22,9 @@ from difplug.ir.steps import (
     Invoke,
     Loop,
     Step,
+    copied,
     operands,
     procedures_in,
-    relabelled,
     targets,
     variables_in,
     walk,
@@ -72,7 +72,7 @@ class Exact:
         for target in request.targets:
             target.value.home = self
         checkpoints = self._group.skeleton.project.options.checkpoints
-        steps = relabelled(derivative_steps(self._program, [request], True, checkpoints))
+        steps = copied(derivative_steps(self._program, [request], True, checkpoints))
         for target in request.targets:
             target.value.home = None
         return steps

@@ -25,6 +25,7 @@ from difplug.ir.steps import (
     Step,
     Store,
     accesses,
+    copied,
     expanded,
     operands,
     read,
@@ -37,7 +38,6 @@ from difplug.ir.steps import (
 )
 from difplug.ir.types import LOGICAL
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 from difplug.problem.request import Program
 
 # Each tail that is copied can double the program.

@@ -6,9 +6,8 @@ from difplug.ad.sparse.indices import IndexAlgebra
 from difplug.ad.sparse.staging.stages import Stage, changed
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node
-from difplug.ir.steps import Do, If, Step, expanded, variables_in, walk
+from difplug.ir.steps import Do, If, Step, copied, expanded, variables_in, walk
 from difplug.passes.dead_code import pruned
-from difplug.passes.exits import copied
 
 
 class _Extent(NamedTuple):

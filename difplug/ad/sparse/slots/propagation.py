@@ -14,8 +14,7 @@ from difplug.ad.sparse.staging.returns import Bailout
 from difplug.ad.sparse.staging.stages import Stage, Update
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
-from difplug.ir.steps import Allocate, Assign, Block, Do, Exit, If, Label, Step, Store
-from difplug.passes.exits import copied
+from difplug.ir.steps import Allocate, Assign, Block, Do, Exit, If, Label, Step, Store, copied
 
 # Takes an element of the function with its slots and its list, in place of storing them.
 Outlet = Callable[[Node, Partials, Entries | None], None]

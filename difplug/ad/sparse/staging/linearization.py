@@ -19,8 +19,8 @@ from difplug.ir.steps import (
     Label,
     Step,
     bodies,
+    copied,
     operands,
-    relabelled,
     walk,
     with_bodies,
     written,
@@ -114,7 +114,7 @@ class Linearization:
         entered = {each.label for each in self._exits if each not in inside} & inside
         if entered - {region[-1]}:
             self.obstacles.append("a jump leads in among paths that X chooses")
-        assigned, steps = written(region), relabelled(region)
+        assigned, steps = written(region), copied(region)
         self.chosen |= assigned
         merged = MergedPaths(self.active, assigned, self.contention, self.updates, self.algebra)
         steps, updates = merged.through(steps)

@@ -22,11 +22,11 @@ from difplug.ir.steps import (
     Label,
     Step,
     Store,
+    copied,
     expanded,
     operands,
     variables_in,
 )
-from difplug.passes.exits import copied
 
 # For each integer scalar, a formula that it equals.
 Known = dict[Variable, Node]
