@@ -62,7 +62,7 @@ class Builder:
 
     def halt(self, condition: Node, message: str, *values: Node) -> None:
         if condition is not self.table.false:
-            self.add(If(condition, [Halt(message, [*values])]))
+            self.add(If(condition, [Halt(message, [*values], origin=self.origin)]))
 
     @contextmanager
     def into(self, steps: list[Step]) -> Iterator[list[Step]]:

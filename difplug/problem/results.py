@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from difplug.errors import DifplugError, nearest, refusal
+from difplug.errors import Diagnostic, DifplugError, nearest, refusal
 from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node, Variable, may_coincide
-from difplug.ir.steps import Refusal, Step, targets, walk
+from difplug.ir.steps import Halt, Refusal, Step, targets, walk
 from difplug.ir.views import View
 from difplug.passes.rename import Renaming
 from difplug.problem import checks
@@ -102,11 +102,11 @@ class Output:
         if not self.holders and (
             card.holds or self.result.definition.entry or not self.view.bounds
         ):
-            raise refusal(
-                card.position,
-                f"no path through the definition assigns {self.result.written.text}",
-                "check its jumps, and the values that the card holds",
-            )
+            stops = (step for step in walk(renaming.steps) if isinstance(step, Halt))
+            notes = tuple((s.origin.position, f"it stops: {s.message}") for s in stops if s.origin)
+            cause = f"no path through the definition assigns {self.result.written.text}"
+            advice = "check its jumps, and the values that the card holds"
+            raise DifplugError([Diagnostic(card.position, cause, advice, notes=notes[-3:])])
 
     def function(self, flags: dict[Variable, Variable], is_plain: bool) -> Function:
         table = self.model.table

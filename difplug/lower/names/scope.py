@@ -160,6 +160,8 @@ class Scope(ABC):
         self.blocks: tuple[Statement, ...] = ()
         # For a pointer whose storage others point at, whether that is allocated.
         self.taken: dict[Symbol, Node] = {}
+        # The pointers that are allocated here, or by a routine that is called here.
+        self.allocated: dict[Symbol, None] = {}
         # The code's own unit for each file that the statements in hand open and read.
         self.files: dict[str, Node] = {}
         # The steps that empty an input which is unallocated, once anything asks or changes that.

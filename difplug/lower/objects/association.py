@@ -104,10 +104,17 @@ def _description(target: Reference) -> dict[str, Node]:
 
 
 def point_at_own_storage(pointer: Reference) -> None:
-    """Before it is allocated. There is one such storage, so no other pointer may still need it."""
+    """Before it is allocated."""
     scope, symbol = pointer.scope, pointer.holders[0].symbol
     for step in references.pointer_state(scope, symbol):
         scope.code.set(references.inquiry(pointer, step).at(()), 0)
+    take_storage(pointer)
+
+
+def take_storage(pointer: Reference) -> None:
+    """There is one such storage, so no other pointer may still need it."""
+    scope, symbol = pointer.scope, pointer.holders[0].symbol
+    scope.home(symbol).allocated[symbol] = None
     if scope.lowering.pointers.is_pointed_at(symbol) and not symbol.is_ragged:
         taken = _is_taken(pointer, symbol)
         scope.code.halt(taken, f"{symbol.title} is allocated again while a pointer has its target")

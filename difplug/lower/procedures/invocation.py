@@ -64,6 +64,9 @@ def invoke(
             f"difplug cannot follow how {unit.name} both allocates and points",
             "pass whole variables",
         )
+    for symbol in [each for each in callee.allocated if each.root.name in actuals]:
+        if isinstance(pointer := site.view(symbol), Reference) and pointer.holders:
+            association.take_storage(pointer)
     value = callee.add_call(site)
     after = {p: target_after(callee, site, p, targets) for p, targets in moved.items()}
     returned = after.pop(symbols[unit.result], None) if unit.result else None
