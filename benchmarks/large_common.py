@@ -16,7 +16,7 @@ def _lines(*statements: str) -> str:
 
 
 def _smallest() -> tuple[str, str]:
-    """The example of the README."""
+    """One statement."""
     head = _lines("SUBROUTINE MODEL(X,F)", "DOUBLE PRECISION X(2),F")
     model = head + "CFN,F\n" + _lines("F=3.D0*X(1)**2*X(2)-X(2)**4", "END")
     return model, _lines("SUBROUTINE GRAD(X,D)", "DOUBLE PRECISION X(2),D(2)") + _SKELETON
@@ -39,11 +39,11 @@ def _chain(folder: Path, variables: int, routines: int) -> tuple[str, str]:
 def main(repeats: int = 3) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        results = {"the README's example": measure.generate(folder, *_smallest(), repeats=repeats)}
+        results = {"the smallest model": measure.generate(folder, *_smallest(), repeats=repeats)}
         for variables, routines in _SIZES:
             sources = _chain(folder, variables, routines)
             name = f"{variables} variables in {routines} routines"
             results[name] = measure.generate(folder, *sources, repeats=repeats)
-    unit = results["the README's example"][0]
+    unit = results["the smallest model"][0]
     rows = [[name, *map(figure, (s, s / unit, mb))] for name, (s, mb) in results.items()]
-    print_table(["input", "s", "times the example", "MB"], rows)
+    print_table(["input", "s", "times the smallest", "MB"], rows)

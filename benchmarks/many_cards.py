@@ -12,7 +12,7 @@ _TERMS = 14
 
 
 def _problem(number: int, chance: random.Random) -> str:
-    """About 50 lines in the style of the classic test sets. One in ten has a slip."""
+    """About 55 lines in the style of the classic test sets. One in ten has a slip."""
     n = chance.randint(4, 8)
     terms = [(chance.randint(2, 99), *chance.sample(range(1, n + 1), 2)) for _ in range(_TERMS)]
     lines = [

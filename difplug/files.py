@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or as it was."""
+"""Reading a file, and writing one so that it is either whole or as it was."""
 
 import os
 from contextlib import suppress
@@ -44,3 +44,12 @@ def _replace(target: Path, content: bytes) -> None:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def content_of(path: str) -> bytes:
+    """Nothing, if it cannot be read."""
+    try:
+        with open(path, "rb", buffering=0) as file:
+            return file.read()
+    except OSError:
+        return b""

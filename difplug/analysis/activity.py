@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from difplug.analysis.graphs import reachable
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.rules import smooth_loads
 from difplug.ir.steps import (
@@ -89,13 +90,7 @@ def active_variables(steps: list[Step], is_variable: Callable[[Node], object]) -
 
 
 def _spread(seeds: Iterable[Variable], feeds: dict[Variable, list[Variable]]) -> set[Variable]:
-    pending = list(seeds)
-    reached: set[Variable] = set()
-    while pending:
-        if (variable := pending.pop()) not in reached:
-            reached.add(variable)
-            pending += feeds.get(variable, [])
-    return reached
+    return reachable(seeds, lambda variable: feeds.get(variable, ()))
 
 
 def feeding(steps: list[Step], ends: Iterable[Variable]) -> set[Variable]:

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
-from difplug.ir.steps import Do, Exit, If, Label, Loop, Step, expanded, walk
+from difplug.ir.steps import Do, Exit, If, Label, Loop, Step, expanded, walk, with_bodies
 
 # Each jump that becomes a branch nests the steps after it one deeper.
 _DEEPEST = 30
@@ -23,17 +23,8 @@ def tidy(steps: list[Step]) -> list[Step]:
 
 
 def _reached(steps: list[Step], reachable: set[Step]) -> list[Step]:
-    kept: list[Step] = []
-    for step in steps:
-        if step not in reachable:
-            continue
-        if isinstance(step, If):
-            then, otherwise = _reached(step.then, reachable), _reached(step.otherwise, reachable)
-            step = replace(step, then=then, otherwise=otherwise)
-        elif isinstance(step, Do | Loop):
-            step = replace(step, body=_reached(step.body, reachable))
-        kept.append(step)
-    return kept
+    kept = (step for step in steps if step in reachable)
+    return [with_bodies(step, lambda body: _reached(body, reachable)) for step in kept]
 
 
 def _without_unused_labels(steps: list[Step], jumps: Counter[Label]) -> list[Step]:

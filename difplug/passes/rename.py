@@ -1,7 +1,5 @@
 """Fresh private variables for a program. An array with only constant subscripts becomes scalars."""
 
-from collections.abc import Sequence
-
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import (
     Allocate,
@@ -16,14 +14,13 @@ from difplug.ir.steps import (
 
 
 class Renaming:
-    def __init__(self, steps: list[Step], whole: Sequence[Variable] = ()) -> None:
-        """The arrays in `whole` stay arrays."""
+    def __init__(self, steps: list[Step]) -> None:
         used = accesses([n for step in walk(steps) for n in (*operands(step), *targets(step))])
         self.arrays = {
             access.value
             for access in used
             if access.op == "whole" or not all(s.is_constant for s in access.args)
-        } | set(whole)
+        }
         self.twins: dict[Variable, dict[tuple[Node, ...], Variable]] = {}
         # For each new variable, the old one and the subscripts of the element that it stands for.
         self.sources: dict[Variable, tuple[Variable, tuple[Node, ...]]] = {}

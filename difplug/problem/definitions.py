@@ -156,10 +156,7 @@ def may_leave(writers: Writers, routine: Unit, name: str) -> bool:
 
 
 def _is_set_below(writers: Writers, routine: Unit, symbol: Symbol) -> bool:
-    def callees(unit: Unit) -> list[Unit]:
-        return [c.unit for s in unit.statements for c in writers.calls(unit, s) if c.unit]
-
-    return any(writers.of(unit, symbol.name) for unit in reachable([routine], callees))
+    return any(writers.of(unit, symbol.name) for unit in reachable([routine], writers.callees))
 
 
 def is_visible(symbol: Symbol, routine: Unit) -> bool:

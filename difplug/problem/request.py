@@ -173,10 +173,10 @@ class Program:
         """Whether a node reads one of the variables, or one of those that carry derivatives."""
         return load.op == "load" and (load.value in carriers or self.position(load) is not None)
 
-    def lies_in(self, index: Node, first: Node, last: Node, is_read: bool = True) -> Node:
-        """Whether an index is in a range. That of a variable which is read is within the span."""
+    def lies_in(self, index: Node, first: Node, last: Node) -> Node:
+        """Whether the index of a variable that is read, and so within the span, is in a range."""
         true = index.table.true
-        low, high = self.span if is_read else (None, None)
+        low, high = self.span
         above = true if low and low.apply("ge", first) is true else index.apply("ge", first)
         below = true if high and high.apply("le", last) is true else index.apply("le", last)
         return above & below

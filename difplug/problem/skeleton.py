@@ -250,7 +250,7 @@ class Model(Lowering):
             return () if symbol.name in self.formulas(self.unit) else ((one, None),)
         if lender.dimensions:
             bounds = self.skeleton.variable(lender).bounds
-            return tuple((low, high) for low, high in bounds)
+            return bounds
         return ((one, None),) if symbol.name == "X" else ()
 
     @cached_property

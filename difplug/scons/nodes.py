@@ -6,6 +6,7 @@ from typing import Any
 
 from SCons.Node.FS import Dir, Entry
 
+from difplug.files import content_of
 from difplug.options import Options
 from difplug.scons.outline import Outline, outline_of
 
@@ -40,14 +41,6 @@ def stored(node: Any) -> Any:
         return node
     source = node.srcnode()
     return source.rfile() if source is not node and source.rexists() else node.rfile()
-
-
-def content_of(path: str) -> bytes:
-    try:
-        with open(path, "rb", buffering=0) as file:
-            return file.read()
-    except OSError:
-        return b""
 
 
 def content(node: Any) -> bytes:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from SCons.Errors import UserError
 from SCons.Node.FS import Dir
 
+from difplug.files import content_of
 from difplug.options import FREE_SUFFIXES, Options
 from difplug.scons import nodes, settings
 from difplug.scons.outline import Outline, outline_of
@@ -141,7 +142,7 @@ class _Reader:
         paths = [nodes.stored(template).get_abspath() for template in nodes.templates(file)]
         parts = []
         for path in paths:
-            part = outline_of(nodes.content_of(path), fixed, options.line_length)
+            part = outline_of(content_of(path), fixed, options.line_length)
             parts.append(part)
             for name in (*part.includes, *part.headers):
                 included = self._find(name, file.srcnode().dir, paths[0], path, options)

@@ -76,7 +76,7 @@ class Interface:
     def outputs(self) -> list[str]:
         """The result, the arguments and then the shared variables that it assigns."""
         own = [name for name in self.routine.arguments if self.writers.of(self.unit, name)]
-        below = reachable([self.unit], self._callees)
+        below = reachable([self.unit], self.writers.callees)
         shared = [n for n in self._shared() if any(self._assigns(unit, n) for unit in below)]
         names = [self.routine.name] * bool(self.routine.result) + own + shared
         return [*filter(self.is_real, names)]
@@ -148,7 +148,3 @@ class Interface:
         blocks = self.project.declarations(self.unit).commons.values()
         names = [*(symbol.name for members in blocks for symbol in members), *sorted(used)]
         return [n for n in dict.fromkeys(names) if (s := self.symbol(n)) and s.is_shared]
-
-    def _callees(self, unit: Unit) -> list[Unit]:
-        calls = (call for each in unit.statements for call in self.writers.calls(unit, each))
-        return [call.unit for call in calls if call.unit]

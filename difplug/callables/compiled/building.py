@@ -23,6 +23,7 @@ from difplug.compiling import (
     run_compiler,
 )
 from difplug.errors import DifplugError, Report, refusal
+from difplug.files import content_of
 from difplug.frontend.project import Project
 from difplug.frontend.reader import SourceFile
 from difplug.options import Options
@@ -128,7 +129,7 @@ class Builder:
         uses = (use for unit in project.units for use in project.declarations(unit).uses)
         unseen = sorted({use.module.lower() for use in uses if use.module not in project.modules})
         read += [os.path.join(each, f"{name}.mod") for name in unseen for each in self._folders]
-        return cached([*self._machine, *flags, *texts, *map(_content, read)], make)
+        return cached([*self._machine, *flags, *texts, *map(content_of, read)], make)
 
     def _library_folders(self) -> list[str]:
         words = self._libraries
@@ -145,9 +146,9 @@ class Builder:
         folders = [*self._library_folders(), *os.environ.get("LIBRARY_PATH", "").split(os.pathsep)]
         for word in self._libraries:
             if word.startswith("-l"):
-                yield from (_content(os.path.join(each, f"lib{word[2:]}.a")) for each in folders)
+                yield from (content_of(os.path.join(each, f"lib{word[2:]}.a")) for each in folders)
             elif word.endswith((".a", ".o")):
-                yield _content(word)
+                yield content_of(word)
 
     def _run(self, words: Sequence[str], folder: Path) -> None:
         status, output = run_compiler([*self._compiler, *words], folder, os.environ)
@@ -186,10 +187,3 @@ def _marker(file: SourceFile, line: int) -> str:
         c if c.isascii() and c.isprintable() and c not in '"\\' else "?" for c in file.path
     )
     return f'# {line} "{plain}"'
-
-
-def _content(path: str) -> bytes:
-    try:
-        return Path(path).read_bytes()
-    except OSError:
-        return b""

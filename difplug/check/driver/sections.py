@@ -12,6 +12,7 @@ from difplug.errors import refusal
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
+from difplug.skeletons.interface import routines_of
 
 
 @dataclass
@@ -31,11 +32,7 @@ def sections_of(sources: Instrumented, driver: Driver) -> list[Section]:
         calls = (sources.writers.calls(unit.main or unit, each) for each in unit.statements)
         return {call.unit for each in calls for call in each if call.unit} | {unit.main or unit}
 
-    routines = [
-        unit
-        for unit in project.routines
-        if unit.kind in ("SUBROUTINE", "FUNCTION") and (not unit.host or unit.host.kind == "MODULE")
-    ]
+    routines = routines_of(project)
     probes: dict[Unit, list[Probe]] = {}
     if driver.routine is not None:
         named = next((unit for unit in routines if unit.name == driver.routine.upper()), None)

@@ -2,11 +2,11 @@
 
 import math
 import re
-import struct
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
+from difplug.backend.python.arithmetic import single
 from difplug.check.harness.functions import FUNCTIONS, PARTNERS
 from difplug.check.harness.tracing import text_of
 from difplug.frontend.syntax import Syntax
@@ -70,7 +70,7 @@ def value_of(number: Syntax, is_as_written: bool = False) -> float:
     value = float(re.sub("[DQ]", "E", digits))
     if is_as_written or re.search("[DQ_]", number.text) or abs(value) > 3e38:
         return value
-    return float(struct.unpack("f", struct.pack("f", value))[0])
+    return single(value)
 
 
 def sites_in(total: Syntax, reals: set[str]) -> Iterator[Site]:

@@ -2,8 +2,8 @@
 
 import math
 import re
-import struct
 
+from difplug.backend.python.arithmetic import single
 from difplug.check.harness.probe import Probe
 from difplug.check.log import Key, Sample
 
@@ -13,7 +13,7 @@ def shortened(value: float, probe: Probe) -> float:
     if probe.precision.kind == 4 and 1e-37 < abs(value) < 1e38:
         for digits in range(1, 10):
             short = float(f"{value:.{digits}g}")
-            if struct.unpack("f", struct.pack("f", short))[0] == value:
+            if single(short) == value:
                 return short
     return value
 

@@ -122,6 +122,10 @@ class Writers:
                 elif not (invoked.unit and dummy) or self.of(invoked.unit, dummy):
                     yield variable_in(argument)
 
+    def callees(self, unit: Unit) -> list[Unit]:
+        calls = (call for each in unit.statements for call in self.calls(unit, each))
+        return [call.unit for call in calls if call.unit]
+
     def in_namelists(self, unit: Unit, statement: Statement) -> Iterator[str]:
         """The names that a READ sets by naming their group."""
         if statement.span.guarded().starts_with("READ"):

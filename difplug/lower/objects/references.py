@@ -21,7 +21,7 @@ Index = Callable[[Sequence[Node]], Sequence[Node]]
 
 
 class Alternative(NamedTuple):
-    """If `when` holds, the storage is that of `symbol`, at the subscripts which `index` gives."""
+    """If `when` holds, the storage is that of `symbol`, at the subscripts which `locate` gives."""
 
     when: Node
     symbol: Symbol
