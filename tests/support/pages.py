@@ -4,6 +4,7 @@ A block that follows a file name and a colon is that file. In a `console` block,
 print the lines below it, where `...` stands for any text. Other `python` blocks are one program.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -17,7 +18,7 @@ _COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.M)
 
 
 def shell(command: str, folder: Path, environ=ENVIRON) -> subprocess.CompletedProcess:
-    environ = {**environ, "DIFPLUG_CACHE": str(folder / "cache"), "PYTHONUNBUFFERED": "1"}
+    environ = {**environ, "DIFPLUG_CACHE": os.environ["DIFPLUG_CACHE"], "PYTHONUNBUFFERED": "1"}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     return subprocess.run(
         command, shell=True, cwd=folder, env=environ, text=True, timeout=300, **pipes
