@@ -5,35 +5,31 @@ from pathlib import Path
 
 from benchmarks import measure
 from benchmarks.report import figure, print_table
-from benchmarks.workloads import statement
+from benchmarks.workloads import statement, statements
 
 _SIZES = ((250, 10), (2500, 10), (250, 100))
 _SKELETON = "CDIF  D(J)=F,J=1,2\n" + statement("END")
 
 
-def _lines(*statements: str) -> str:
-    return "".join(map(statement, statements))
-
-
 def _smallest() -> tuple[str, str]:
     """One statement."""
-    head = _lines("SUBROUTINE MODEL(X,F)", "DOUBLE PRECISION X(2),F")
-    model = head + "CFN,F\n" + _lines("F=3.D0*X(1)**2*X(2)-X(2)**4", "END")
-    return model, _lines("SUBROUTINE GRAD(X,D)", "DOUBLE PRECISION X(2),D(2)") + _SKELETON
+    head = statements("SUBROUTINE MODEL(X,F)", "DOUBLE PRECISION X(2),F")
+    model = head + "CFN,F\n" + statements("F=3.D0*X(1)**2*X(2)-X(2)**4", "END")
+    return model, statements("SUBROUTINE GRAD(X,D)", "DOUBLE PRECISION X(2),D(2)") + _SKELETON
 
 
 def _chain(folder: Path, variables: int, routines: int) -> tuple[str, str]:
     """Each routine computes one variable from the one before it, and from one that nothing sets."""
     members = (f"COMMON /ALL/ V{k}" for k in range(variables))
-    (folder / "all.inc").write_text(_lines("IMPLICIT DOUBLE PRECISION (A-H,O-Z)", *members))
+    (folder / "all.inc").write_text(statements("IMPLICIT DOUBLE PRECISION (A-H,O-Z)", *members))
     include = "INCLUDE 'all.inc'"
-    model = _lines("SUBROUTINE MODEL(X,F)", include, "DIMENSION X(2)") + "CFN,F\n"
-    model += _lines("V0=X(1)*X(2)", *(f"CALL S{k}" for k in range(routines)), f"F=V{routines}")
+    model = statements("SUBROUTINE MODEL(X,F)", include, "DIMENSION X(2)") + "CFN,F\n"
+    model += statements("V0=X(1)*X(2)", *(f"CALL S{k}" for k in range(routines)), f"F=V{routines}")
     model += "CFNEND\n" + statement("END")
     for k in range(routines):
         step = f"V{k + 1}=SIN(V{k})+V{variables - 1 - k}"
-        model += _lines(f"SUBROUTINE S{k}", include, step, "END")
-    return model, _lines("SUBROUTINE GRAD(X,D)", include, "DIMENSION X(2),D(2)") + _SKELETON
+        model += statements(f"SUBROUTINE S{k}", include, step, "END")
+    return model, statements("SUBROUTINE GRAD(X,D)", include, "DIMENSION X(2),D(2)") + _SKELETON
 
 
 def main(repeats: int = 3) -> None:

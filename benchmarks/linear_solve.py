@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks import measure
 from benchmarks.report import figure, print_table
-from benchmarks.workloads import statement
+from benchmarks.workloads import statement, statements
 
 _ORDER = 200
 _SOLVES = {
@@ -19,18 +19,14 @@ _SOLVES = {
 }
 
 
-def _lines(*statements: str) -> str:
-    return "".join(map(statement, statements))
-
-
 def _sources(solve: list[str]) -> tuple[str, str]:
     """Every element of the matrix depends on X."""
     arrays = "DOUBLE PRECISION X(N),F,D(N),A(N,N),B(N)"
     matrix = ["DO J=1,N", "DO I=1,N", "A(I,J)=X(J)/(I+J)", "END DO", "A(J,J)=2+X(J)", "END DO"]
     model = ["SUBROUTINE MODEL(N,X,F,D)", arrays, "INTEGER IPIV(N)", *matrix, "B=1", *solve]
-    skeleton = _lines("SUBROUTINE GRAD(N,X,V,D)", "DOUBLE PRECISION X(N),V,D(N)")
+    skeleton = statements("SUBROUTINE GRAD(N,X,V,D)", "DOUBLE PRECISION X(N),V,D(N)")
     skeleton += "CDIF  V=F,IN=MODEL\nCDIF  D(J)=F,J=1,N,IN=MODEL\n"
-    return _lines(*model, "F=SUM(B*B)", "END"), skeleton + statement("END")
+    return statements(*model, "F=SUM(B*B)", "END"), skeleton + statement("END")
 
 
 def _times(folder: Path, solve: list[str]) -> list[float]:

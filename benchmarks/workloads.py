@@ -69,6 +69,10 @@ def statement(text: str) -> str:
     return "      " + "\n     &".join(rows) + "\n"
 
 
+def statements(*texts: str) -> str:
+    return "".join(map(statement, texts))
+
+
 def _model(n: int, m: int, body: Iterable[str]) -> str:
     return (
         "      SUBROUTINE MODEL(X,F,G)\n      IMPLICIT DOUBLE PRECISION (A-H,O-Z)\n"

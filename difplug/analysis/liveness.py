@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from difplug.analysis.intervals import filled_by
-from difplug.ir.nodes import Bounds, Node, Variable
+from difplug.ir.nodes import Bounds, Node, Variable, ends_of
 from difplug.ir.steps import (
     Allocate,
     Assign,
@@ -134,7 +134,7 @@ class Liveness:
         return {
             array: bounds
             for array, (bounds, *others) in found.items()
-            if not others and changed.isdisjoint(variables_in([e for p in bounds for e in p if e]))
+            if not others and changed.isdisjoint(variables_in(ends_of(bounds)))
         }
 
     def _endless(self, step: Loop, live: Live) -> Step:
@@ -152,6 +152,15 @@ class Liveness:
         _overwrite([s.target for s in stores if not (s.guard or s.adds)], live)
         live |= variables_in([node for store in stores for node in store_operands(store)])
         return replace(step, stores=stores) if stores else None
+
+
+class ArrayLiveness(Liveness):
+    """An array is dead before it is allocated."""
+
+    def _step(self, step: Step, live: Live) -> Step | None:
+        if isinstance(step, Allocate):
+            live.discard(step.array.value)
+        return super()._step(step, live)
 
 
 def _needed(target: Node, live: Live) -> bool:

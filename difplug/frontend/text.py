@@ -64,6 +64,12 @@ class Span:
         return self.statement.text[self.start : self.end]
 
     @property
+    def spelt(self) -> str:
+        """Its text, with the strings back in."""
+        strings = [each.replace("'", "''") for each in self.statement.strings]
+        return re.sub(r"'(\d+)'", lambda found: f"'{strings[int(found[1])]}'", self.text)
+
+    @property
     def position(self) -> Position:
         return self.statement.position_at(self.start)
 

@@ -295,6 +295,17 @@ class Table(ABC):
         return self.rewrite(roots, lambda load: values.get(load.value))
 
 
+def passed_value(argument: Node) -> Node:
+    """Of a scalar argument, whether it is passed as storage or as a value."""
+    is_storage = argument.op == "whole"
+    return argument.table.load(argument.value, argument.args) if is_storage else argument
+
+
+def ends_of(*shapes: Bounds) -> list[Node]:
+    """The lower and upper bounds that are known, in order."""
+    return [end for bounds in shapes for pair in bounds for end in pair if end]
+
+
 def mapped_bounds(bounds: Bounds, change: Callable[[Node], Node]) -> Bounds:
     return tuple((change(low), high and change(high)) for low, high in bounds)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from difplug.ir import special
 from difplug.ir.nodes import Node, Operand, Variable, cone
-from difplug.ir.types import INTEGER, TEXT, Type
+from difplug.ir.types import FORMATS, INTEGER, LOGICAL, TEXT, Type
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,6 @@ class Row:
     reaches: frozenset[str] = frozenset()
     # Operands at which the row is smooth, for tests.
     sample: tuple[float, ...] = (0.6, 1.7)
-
-
-_LOGICAL = Type("LOGICAL", 4)
 
 
 def power_slope(base: Node, exponent: Node) -> tuple[Node, Node]:
@@ -131,7 +128,7 @@ def _scale(x: Node, exponent: Node) -> Node:
 
 
 def _digits(x: Node) -> Node:
-    return x.table.integer({4: 24, 8: 53, 10: 64, 16: 113}[x.type.kind])
+    return x.table.integer(FORMATS[x.type.kind].bits)
 
 
 def _unit(x: Node) -> Node:
@@ -159,17 +156,17 @@ _ROWS = (
     Row("chain", "rr", operator.mul, lambda r, a, b: (b, a), symbol="*"),
     # The derivatives of the first operand, and the value of the second: see passes.linearization.
     Row("revalued", "rr", lambda slope, value: value, lambda r, slope, value: (1, 0)),
-    Row("lt", "aa", operator.lt, result=_LOGICAL, symbol=".LT."),
-    Row("le", "aa", operator.le, result=_LOGICAL, symbol=".LE."),
-    Row("gt", "aa", operator.gt, result=_LOGICAL, symbol=".GT."),
-    Row("ge", "aa", operator.ge, result=_LOGICAL, symbol=".GE."),
-    Row("eq", "aa", operator.eq, result=_LOGICAL, symbol=".EQ."),
-    Row("ne", "aa", operator.ne, result=_LOGICAL, symbol=".NE."),
-    Row("not", "l", operator.not_, result=_LOGICAL, symbol=".NOT."),
-    Row("and", "ll", operator.and_, result=_LOGICAL, symbol=".AND."),
-    Row("or", "ll", operator.or_, result=_LOGICAL, symbol=".OR."),
-    Row("eqv", "ll", operator.eq, result=_LOGICAL, symbol=".EQV."),
-    Row("neqv", "ll", operator.ne, result=_LOGICAL, symbol=".NEQV."),
+    Row("lt", "aa", operator.lt, result=LOGICAL, symbol=".LT."),
+    Row("le", "aa", operator.le, result=LOGICAL, symbol=".LE."),
+    Row("gt", "aa", operator.gt, result=LOGICAL, symbol=".GT."),
+    Row("ge", "aa", operator.ge, result=LOGICAL, symbol=".GE."),
+    Row("eq", "aa", operator.eq, result=LOGICAL, symbol=".EQ."),
+    Row("ne", "aa", operator.ne, result=LOGICAL, symbol=".NE."),
+    Row("not", "l", operator.not_, result=LOGICAL, symbol=".NOT."),
+    Row("and", "ll", operator.and_, result=LOGICAL, symbol=".AND."),
+    Row("or", "ll", operator.or_, result=LOGICAL, symbol=".OR."),
+    Row("eqv", "ll", operator.eq, result=LOGICAL, symbol=".EQV."),
+    Row("neqv", "ll", operator.ne, result=LOGICAL, symbol=".NEQV."),
 
     Row("SQRT", "r", math.sqrt, lambda r, x: (0.5 / r,), "DSQRT", singular=(0,), traps=True),
     Row("EXP", "r", math.exp, lambda r, x: (r,), "DEXP", traps=True),
@@ -251,8 +248,8 @@ _ROWS = (
     Row("IOR", "ii", operator.or_, sample=(6, 3)),
     Row("IEOR", "ii", operator.xor, sample=(6, 3)),
     Row("ISHFT", "ii", special.shifted, sample=(6, 3)),
-    Row("BTEST", "ii", lambda i, bit: bool(i >> bit & 1), result=_LOGICAL, sample=(6, 1)),
-    Row("ISNAN", "r", math.isnan, result=_LOGICAL),
+    Row("BTEST", "ii", lambda i, bit: bool(i >> bit & 1), result=LOGICAL, sample=(6, 1)),
+    Row("ISNAN", "r", math.isnan, result=LOGICAL),
 )
 _TEXT_ROWS = (
     Row("substring", "sii", lambda text, i, j: text.ljust(j)[i - 1 : max(j, 0)], result=TEXT,

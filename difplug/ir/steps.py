@@ -7,7 +7,7 @@ from typing import NamedTuple
 from difplug.errors import DifplugError
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.nodes import Bounds, Node, Variable, cone, mapped_bounds
+from difplug.ir.nodes import Bounds, Node, Variable, cone, ends_of, mapped_bounds
 from difplug.ir.terms import Term
 from difplug.ir.types import Type
 
@@ -337,7 +337,7 @@ def named_by(steps: Iterable[Step], others: Iterable[Variable] = ()) -> list[Var
     found = dict.fromkeys([*others, *(access.value for access in accesses(nodes))])
     pending = list(found)
     while pending:
-        ends = [end for pair in pending.pop().bounds for end in pair if end]
+        ends = ends_of(pending.pop().bounds)
         new = dict.fromkeys(access.value for access in accesses(ends) if access.value not in found)
         found |= new
         pending += new

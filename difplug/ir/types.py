@@ -47,6 +47,7 @@ class Type(NamedTuple):
 
 
 INTEGER = Type("INTEGER", 4)
+LONG = Type("INTEGER", 8)
 REAL = Type("REAL", 4)
 DOUBLE = Type("REAL", 8)
 LOGICAL = Type("LOGICAL", 4)

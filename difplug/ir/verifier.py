@@ -1,6 +1,6 @@
 """The invariants of the IR. A program that breaks one is never turned into code."""
 
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, ends_of
 from difplug.ir.steps import (
     Do,
     Exit,
@@ -27,7 +27,7 @@ def verify(steps: list[Step]) -> None:
         _verify_steps(procedure.body, frozenset())
         parameters = set(procedure.parameters)
         changed = written(procedure.body)
-        bounds = [end for each in parameters for pair in each.bounds for end in pair if end]
+        bounds = ends_of(*(each.bounds for each in parameters))
         outside = {v for v in (read(procedure.body) | changed) - parameters if v.home}
         _require(not outside, f"{procedure.name} names storage that is no parameter")
         _require(changed & parameters <= procedure.assigned, f"{procedure.name} assigns an input")

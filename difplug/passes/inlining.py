@@ -12,7 +12,7 @@ from difplug.analysis.liveness import Liveness
 from difplug.errors import DifplugError, refusal
 from difplug.ir import views
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Bounds, Node, Table, Variable, cone, mapped_bounds
+from difplug.ir.nodes import Bounds, Node, Table, Variable, cone, ends_of, mapped_bounds
 from difplug.ir.steps import (
     Allocate,
     Call,
@@ -194,7 +194,7 @@ def _is_fixed_array(step: Step) -> TypeGuard[Allocate]:
 def _needs_its_caller(procedure: Procedure) -> bool:
     """Whether it has steps that can be judged, or run, only where its arguments are known."""
     inputs = set(procedure.parameters) - procedure.assigned
-    ends = [end for each in procedure.parameters for pair in each.bounds for end in pair if end]
+    ends = ends_of(*(each.bounds for each in procedure.parameters))
     if not variables_in(ends) <= inputs:
         return True
     steps = list(walk(procedure.body))

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.nodes import Bounds, Node, Table, Variable, ends_of
 from difplug.ir.steps import (
     Allocate,
     Block,
@@ -58,7 +58,7 @@ class Shapes:
         if not isinstance(step, Allocate) or step.array.value not in self.previous:
             return [step]
         now, before = self.current[step.array.value], self.previous[step.array.value]
-        pairs = zip(_ends(before + now), _ends(now + step.bounds), strict=True)
+        pairs = zip(ends_of(before, now), ends_of(now, step.bounds), strict=True)
         return [Block([Store(a, b.to(a.type)) for a, b in pairs]), replace(step, bounds=now)]
 
     def filled(self, array: Variable) -> list[tuple[Node, Node]]:
@@ -68,10 +68,6 @@ class Shapes:
             (low, high or low + self.table.extent(array, last) - 1)
             for low, high in self.current[array]
         ]
-
-
-def _ends(bounds: Bounds) -> list[Node]:
-    return [end for pair in bounds for end in pair if end]
 
 
 @contextmanager

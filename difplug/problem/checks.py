@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable
 
-from difplug.analysis.activity import active_variables
 from difplug.errors import DifplugError, refusal
 from difplug.frontend import effects
 from difplug.frontend.text import Statement
@@ -34,7 +33,7 @@ def check_calls(sources: Sources, steps: list[Step], changed: set[Variable]) -> 
     """A kept call must see nothing active, and nothing that only the code's own copy has."""
     model = sources.model
     variables = {*sources.positions.slots, *sources.variables}
-    active = _active(sources, steps)
+    active = sources.active(steps)
     hidden = {model.area_of(v): v.name for v in model.symbols if v in changed or v in variables}
     hidden.pop(None, None)
     for call in (step for step in walk(steps) if isinstance(step, Call)):
@@ -53,14 +52,9 @@ def check_flat(sources: Sources, steps: list[Step]) -> None:
     for call in (step for step in walk(steps) if isinstance(step, Invoke)):
         unit, procedure = call.procedure.unit, call.procedure
         error = not_written_out(call, procedure in procedures_in(procedure.body))
-        if unit and _active(sources, steps).isdisjoint(variables_in(call.arguments)):
+        if unit and sources.active(steps).isdisjoint(variables_in(call.arguments)):
             model.lessons.refuse(model.project, error, [CallSite(unit, None)])
         raise error
-
-
-def _active(sources: Sources, steps: list[Step]) -> set[Variable]:
-    variables = {*sources.positions.slots, *sources.variables}
-    return variables | active_variables(steps, lambda load: load.value in variables)
 
 
 def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:

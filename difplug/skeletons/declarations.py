@@ -33,9 +33,7 @@ class Entry:
 
 def spelt(span: Span) -> str:
     """With its strings, and the blank that a type of two words needs."""
-    text = re.sub(r"^DOUBLE(?=PRECISION|COMPLEX)", "DOUBLE ", span.text)
-    strings = [each.replace("'", "''") for each in span.statement.strings]
-    return re.sub(r"'(\d+)'", lambda found: f"'{strings[int(found[1])]}'", text)
+    return re.sub(r"^DOUBLE(?=PRECISION|COMPLEX)", "DOUBLE ", span.spelt)
 
 
 class Declared:

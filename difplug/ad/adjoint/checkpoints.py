@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from difplug.ad.adjoint.stack import LONG, Context, Sweeps, can_keep, joined, size_of
+from difplug.ad.adjoint.stack import Context, Sweeps, can_save, joined, size_of
 from difplug.ad.adjoint.sweep import sliced
 from difplug.ad.adjoint.trips import Trips, is_innermost
 from difplug.ad.variables import in_order
 from difplug.ir.builder import Builder, trip_count
-from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.nodes import Node, Variable, cone, ends_of
 from difplug.ir.steps import (
     Do,
     Exit,
@@ -25,7 +25,7 @@ from difplug.ir.steps import (
     walk,
     written,
 )
-from difplug.ir.types import DOUBLE
+from difplug.ir.types import DOUBLE, LONG
 
 # So many numbers are kept before the first checkpoint. Up to here, to run again saves nothing.
 _TAPED_WORDS = 2**20
@@ -77,23 +77,17 @@ class Checkpoints:
         self._wanted = {self.stack.array, self.stack.top.value, trips.last.value, trips.part.value}
         needed = sliced(trips.run(trips.taped, loop.first, loop.last), self._wanted).at_start
         arrays = [self.shapes.current.get(each, ()) for each in needed]
-        needed |= variables_in([end for shape in arrays for pair in shape for end in pair if end])
+        needed |= variables_in(ends_of(*arrays))
         changed = written(loop.body)
         self.state = in_order(needed & changed, [loop])
         self.inputs = in_order(needed & context.lost - changed - {loop.index.value}, [loop])
 
     @property
     def are_possible(self) -> bool:
-        """They are not where the size of an array is not known."""
-        return all(
-            can_keep(each.type) and (not each.bounds or each in self.shapes.current)
-            for each in (*self.state, *self.inputs)
-        )
+        return can_save([*self.state, *self.inputs], self.shapes)
 
     def _saved(self, variables: list[Variable], *more: Node) -> Sweeps:
-        scalars = [self.trips.table.load(each) for each in variables if not each.bounds]
-        arrays = [self.stack.saved_array(each, self.shapes) for each in variables if each.bounds]
-        return joined([*arrays, self.stack.saved([*scalars, *more])])
+        return self.stack.saved_variables(variables, self.shapes, *more)
 
     def _again(self, body: list[Step], first: Node, last: Node) -> list[Step]:
         wanted = self._wanted.union(self.state if body is self.trips.plain else ())

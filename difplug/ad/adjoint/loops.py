@@ -12,7 +12,7 @@ from difplug.ad.adjoint.sweep import Sweep
 from difplug.ad.adjoint.trips import Trips, is_innermost
 from difplug.ad.variables import in_order
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.nodes import Node, Variable, cone, ends_of
 from difplug.ir.steps import Do, Label, Loop, operands, read, variables_in, walk, written
 from difplug.passes.exits import breaking_to
 
@@ -57,7 +57,7 @@ def adjoint_of_loop(loop: Do | Loop, sweep: Sweep, context: Context) -> Sweeps:
 
 def _in_shapes(sweep: Sweep) -> set[Variable]:
     shapes = (sweep.shapes.current[array] for array in sweep.shapes.previous)
-    return variables_in([end for shape in shapes for pair in shape for end in pair if end])
+    return variables_in(ends_of(*shapes))
 
 
 def _is_better_kept(loop: Do | Loop) -> bool:

@@ -8,7 +8,7 @@ from difplug.ad.adjoint.sweep import AdjointProcedures, Shared, Sweep
 from difplug.ad.variables import in_order
 from difplug.analysis.activity import active_variables, feeding
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, ends_of, passed_value
 from difplug.ir.steps import (
     Allocate,
     Invoke,
@@ -36,7 +36,9 @@ def with_plain_arguments(steps: list[Step]) -> list[Step]:
         code = Builder(step.arguments[0].table)
         code.origin = step.origin
         arguments = [
-            code.scalar(parameter.name, _value(given)) if _is_real_input(step, parameter) else given
+            code.scalar(parameter.name, passed_value(given))
+            if _is_real_input(step, parameter)
+            else given
             for parameter, given in step.pairs
         ]
         return [*code.steps, replace(step, arguments=arguments)]
@@ -47,10 +49,6 @@ def with_plain_arguments(steps: list[Step]) -> list[Step]:
 def _is_real_input(step: Invoke, parameter: Variable) -> bool:
     is_storage = parameter.bounds or parameter in step.procedure.assigned
     return parameter.type.is_real and not is_storage
-
-
-def _value(given: Node) -> Node:
-    return given.table.load(given.value, given.args) if given.op == "whole" else given
 
 
 def adjoint_of_invoke(step: Invoke, sweep: Sweep, context: Context) -> Sweeps:
@@ -73,7 +71,9 @@ def adjoint_of_invoke(step: Invoke, sweep: Sweep, context: Context) -> Sweeps:
     storage = {v: table.whole(v) for v in (stack.array, stack.top.value)}
     given = dict(step.pairs) | storage
     ahead = replace(step, procedure=forward, arguments=[given[p] for p in forward.parameters])
-    given = {p: node if p.bounds or p in storage else _value(node) for p, node in given.items()}
+    given = {
+        p: node if p.bounds or p in storage else passed_value(node) for p, node in given.items()
+    }
     for lane, own in zip(sweep.lanes, adjoints, strict=True):
         for parameter, adjoint in own.items():
             node = given[parameter]
@@ -165,6 +165,6 @@ def _drop_unused(procedure: Procedure) -> None:
         a.value for step in walk(procedure.body) if isinstance(step, Reserve) for a in step.arrays
     }
     arrays = (each.bounds for each in procedure.parameters if each in used)
-    used |= variables_in([end for bounds in arrays for pair in bounds for end in pair if end])
+    used |= variables_in(ends_of(*arrays))
     procedure.parameters = [each for each in procedure.parameters if each in used]
     procedure.assigned &= used

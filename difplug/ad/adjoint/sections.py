@@ -5,7 +5,7 @@ A stencil reads each element several times, and a copy of a whole section is qui
 
 from collections.abc import Iterator, Sequence
 
-from difplug.ad.adjoint.stack import LONG, Stack, Sweeps, can_keep, size_of
+from difplug.ad.adjoint.stack import Stack, Sweeps, can_keep, size_of
 from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable, split_offset
 from difplug.ir.steps import (
@@ -20,6 +20,7 @@ from difplug.ir.steps import (
     with_accesses,
     written,
 )
+from difplug.ir.types import LONG
 from difplug.passes.exits import is_break
 from difplug.passes.shapes import Shapes, each_element
 

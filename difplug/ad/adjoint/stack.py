@@ -1,6 +1,6 @@
 """Where the forward sweep keeps values for the backward sweep."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,10 +8,9 @@ from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Table, Variable, split_offset
 from difplug.ir.steps import Allocate, Block, Reserve, Step, Store, expanded, targets, walk
 from difplug.ir.tape import Tape
-from difplug.ir.types import Type
+from difplug.ir.types import LONG, Type
 from difplug.passes.shapes import Shapes, each_element
 
-LONG = Type("INTEGER", 8)
 _WORD = 2**32
 
 
@@ -54,6 +53,11 @@ class Kept(NamedTuple):
 
 def can_keep(type: Type) -> bool:
     return type.base in ("REAL", "LOGICAL") or (type.is_integer and type.kind <= LONG.kind)
+
+
+def can_save(variables: Iterable[Variable], shapes: Shapes) -> bool:
+    """Not where the size of an array is not known."""
+    return all(can_keep(v.type) and (not v.bounds or v in shapes.current) for v in variables)
 
 
 class Stack:
@@ -138,6 +142,12 @@ class Stack:
                     code.set(element, self.value(own, array.type))
         ahead.set(self.top, self.top + size.to(self.top.type))
         return joined([Sweeps(ahead.steps, back.steps), self.saved([bounds[-1][1]] * grows)])
+
+    def saved_variables(self, variables: list[Variable], shapes: Shapes, *more: Node) -> Sweeps:
+        """The same for scalars and arrays together. `more` are further scalars."""
+        scalars = [self.table.load(each) for each in variables if not each.bounds]
+        arrays = [self.saved_array(each, shapes) for each in variables if each.bounds]
+        return joined([*arrays, self.saved([*scalars, *more])])
 
     def reserved_at_once(self, body: list[Step], trips: Node) -> tuple[list[Step], list[Step]]:
         """What goes before an innermost loop so that its body need not look for space; the body."""

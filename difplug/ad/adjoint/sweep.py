@@ -17,9 +17,9 @@ from difplug.ad.adjoint.stack import Context, Kept, Stack, Sweeps, joined
 from difplug.ad.expressions.powers import with_shared_powers
 from difplug.ad.expressions.reciprocals import with_shared_reciprocals
 from difplug.ad.variables import AdjointVariable, in_order
-from difplug.analysis.liveness import Live, Liveness, has_effect
+from difplug.analysis.liveness import ArrayLiveness, Liveness, has_effect
 from difplug.ir.evaluation import replaced
-from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.nodes import Node, Variable, cone, ends_of
 from difplug.ir.steps import (
     Allocate,
     Block,
@@ -61,15 +61,6 @@ class Shared:
     procedures: dict[tuple[object, ...], AdjointProcedures] = field(default_factory=dict)
     # Those whose body is being made, and whether they turned out to invoke themselves.
     unfinished: dict[Procedure, bool] = field(default_factory=dict)
-
-
-class ArrayLiveness(Liveness):
-    """An array is dead before it is allocated."""
-
-    def _step(self, step: Step, live: Live) -> Step | None:
-        if isinstance(step, Allocate):
-            live.discard(step.array.value)
-        return super()._step(step, live)
 
 
 def sliced(steps: list[Step], wanted: Iterable[Variable]) -> Liveness:
@@ -243,5 +234,4 @@ def _allocate(step: Allocate, sweep: Sweep, context: Context) -> Sweeps:
         pairs = tuple((next(found), high and next(found)) for _, high in shape)
         return [Allocate(each, pairs, each.like(0)) for each in sweep.adjoints_of(step.array)]
 
-    ends = [end for pair in shape for end in pair if end]
-    return joined([sweep.restated(ends, context, again), Sweeps([step])])
+    return joined([sweep.restated(ends_of(shape), context, again), Sweeps([step])])

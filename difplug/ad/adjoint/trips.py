@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
-from difplug.ad.adjoint.stack import LONG, Context, Sweeps
+from difplug.ad.adjoint.stack import Context, Sweeps
 from difplug.ad.adjoint.sweep import Sweep
 from difplug.ir.builder import Builder, trip_count
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Block, Do, If, Invoke, Label, Loop, Step, Store, copied, walk
+from difplug.ir.types import LONG
 from difplug.passes.exits import breaking_to, is_break
 
 _ENDLESS = 2**62

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from difplug.ad.adjoint.loops import adjoint_of_loop
-from difplug.ad.adjoint.stack import Context, Sweeps, can_keep, joined
+from difplug.ad.adjoint.stack import Context, Sweeps, can_save, joined
 from difplug.ad.adjoint.sweep import Sweep, adjoint_rule, sliced
 from difplug.ad.converged.contraction import trips_needed
 from difplug.ad.converged.copies import Copies
@@ -18,7 +18,7 @@ from difplug.analysis.activity import active_variables, depending, feeding
 from difplug.analysis.guesses import marker_of
 from difplug.analysis.liveness import Liveness, has_effect
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, ends_of
 from difplug.ir.rules import smooth_loads
 from difplug.ir.steps import (
     Allocate,
@@ -177,21 +177,12 @@ def _stationary(loop: Stationary, sweep: Sweep, context: Context) -> Sweeps:
     changed = frozenset(written([loop]))
     one = sweep.steps(copied(loop.body), Context(changed, repeats=True, varying=changed))
     needed = sliced([*one.forward, *one.backward], sweep.results).at_start - sweep.results
-    needed |= variables_in(
-        [e for v in needed for pair in sweep.shapes.current.get(v, ()) for e in pair if e]
-    )
+    needed |= variables_in(ends_of(*(sweep.shapes.current.get(each, ()) for each in needed)))
     state = in_order(needed & changed, [loop])
     inputs = in_order((needed | variables_in([loop.last])) & context.lost - changed, [loop])
-    if not all(
-        can_keep(v.type) and (not v.bounds or v in sweep.shapes.current) for v in (*state, *inputs)
-    ):
+    if not can_save([*state, *inputs], sweep.shapes):
         return adjoint_of_loop(loop, sweep, context)
-
-    def saved(variables: list[Variable]) -> Sweeps:
-        scalars = [sweep.table.load(each) for each in variables if not each.bounds]
-        arrays = [sweep.stack.saved_array(each, sweep.shapes) for each in variables if each.bounds]
-        return joined([*arrays, sweep.stack.saved(scalars)])
-
-    again, kept = joined([saved(state), one]), saved([*state, *inputs])
+    again = joined([sweep.stack.saved_variables(state, sweep.shapes), one])
+    kept = sweep.stack.saved_variables([*state, *inputs], sweep.shapes)
     back = Do(loop.index, loop.first, loop.last, loop.stride, [*again.forward, *again.backward])
     return Sweeps([loop, *kept.forward], [*kept.backward, back])

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from difplug.analysis.liveness import Live, Liveness
+from difplug.analysis.liveness import ArrayLiveness, Live
 from difplug.backend.fortran.lines import Line
 from difplug.backend.fortran.listing import Listing
 from difplug.frontend.directives import is_parallel_loop
@@ -36,21 +36,12 @@ class Sharing(NamedTuple):
     sums: list[Variable]
 
 
-class _Liveness(Liveness):
-    """An array is dead before it is allocated."""
-
-    def _step(self, step: Step, live: Live) -> Step | None:
-        if isinstance(step, Allocate):
-            live.discard(step.array.value)
-        return super()._step(step, live)
-
-
 def parallel_loops(steps: list[Step], results: Iterable[Variable]) -> dict[Step, Sharing]:
     """The outermost ones."""
     loops = [
         s for s in walk(steps) if isinstance(s, Do) and s.origin and is_parallel_loop(s.origin)
     ]
-    live = _Liveness(steps, results, lambda step: True) if loops else None
+    live = ArrayLiveness(steps, results, lambda step: True) if loops else None
     found: dict[Step, Sharing] = {}
     inner: set[Step] = set()
     for loop in loops:

@@ -17,7 +17,7 @@ from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Invoke, Procedure, Reserve, Step, procedures_in, walk
 from difplug.ir.tape import Tape
-from difplug.ir.types import Type
+from difplug.ir.types import LONG, Type
 
 
 def holder_of(unit: Unit) -> Unit:
@@ -98,7 +98,7 @@ class Procedures:
     def grower(self, tape: Node) -> str:
         key = (tape.type, self._unit.is_pure)
         if key not in self._growers:
-            array, last = replace(tape.value), Variable("LAST", Type("INTEGER", 8))
+            array, last = replace(tape.value), Variable("LAST", LONG)
             body: list[Step] = [Reserve([tape.table.whole(array)], tape.table.load(last))]
             procedure = Procedure("GROW", [array, last], body, {array})
             self._growers[key] = self._names[procedure] = self.names.fresh(procedure.name)

@@ -9,7 +9,7 @@ from difplug.backend.fortran.lines import quoted
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Allocate, Call, Reserve, Step, operands, variables_in, walk, written
 from difplug.ir.tape import Tape
-from difplug.ir.types import INTEGER, Type
+from difplug.ir.types import INTEGER, LONG
 from difplug.passes.shapes import allocations
 
 # Larger arrays are allocated, so that they cannot overflow the stack.
@@ -18,8 +18,7 @@ _FIRST_LENGTH = 256
 # A tape that outgrows its first length takes this one at once. Pages that it does not touch cost
 # nothing, and glibc keeps a block under 32 MB for the next call, which spares the page faults.
 _TAPE_LENGTHS = 2048, 3_900_000
-_LONGEST = 2**31 - 2**20
-_LONG = Type("INTEGER", 8)
+LONGEST = 2**31 - 2**20
 _NO_MEMORY = f"ERROR STOP {quoted('difplug: out of memory')}"
 
 
@@ -60,7 +59,7 @@ class WorkSpace:
         Without that it returns the pages of several arrays on each call, and faults them in again.
         """
         if len(self._on_heap) > 1:
-            spare = self.listing.declarations.once("SPARE", _LONG, "(:)", ALLOCATABLE)
+            spare = self.listing.declarations.once("SPARE", LONG, "(:)", ALLOCATABLE)
             status = self.listing.declarations.once("STAT", INTEGER)
             self.listing.say(f"ALLOCATE({spare}({_TAPE_LENGTHS[1]}),STAT={status})")
             self.listing.say(f"IF ({status}.EQ.0) DEALLOCATE({spare})")
@@ -115,7 +114,7 @@ class WorkSpace:
 
     def reserve(self, step: Reserve) -> None:
         listing, first = self.listing, step.arrays[0].value
-        last, long = self.assignments.values([step.last, step.last.to(_LONG)])
+        last, long = self.assignments.values([step.last, step.last.to(LONG)])
         capacity = self._capacity(first)
         with listing.when(f"{last}.GT.{capacity}"):
             if isinstance(first, Tape) and self._grower:
@@ -130,8 +129,8 @@ class WorkSpace:
                 wanted = f"{listing.function('MAX')}(2*({long}),{_TAPE_LENGTHS[1]}_8)"
             else:
                 wanted = f"{long}+{listing.function('ABS')}({long})"
-            listing.say(f"IF ({last}.GT.{_LONGEST}) {_NO_MEMORY}")
-            listing.say(f"{capacity}={listing.function('INT')}({least}({wanted},{_LONGEST}_8))")
+            listing.say(f"IF ({last}.GT.{LONGEST}) {_NO_MEMORY}")
+            listing.say(f"{capacity}={listing.function('INT')}({least}({wanted},{LONGEST}_8))")
             for array in step.arrays:
                 self._grow(array.value, capacity)
 

@@ -22,7 +22,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
 from difplug.ir.homes import Named
-from difplug.ir.nodes import Bounds, Node, Table, Variable
+from difplug.ir.nodes import Bounds, Node, Table, Variable, ends_of
 from difplug.ir.steps import variables_in
 from difplug.ir.views import extents_of
 from difplug.problem.skeleton import Skeleton
@@ -157,7 +157,7 @@ class Arguments:
         bounds = self._declared(symbol)
         extents, open_ends = (
             extents_of(bounds),
-            variables_in([e for pair in bounds for e in pair if e]),
+            variables_in(ends_of(bounds)),
         )
         is_plain = len(bounds) == 1 and bounds[0][1] and bounds[0][1].op == "load"
         if len(open_ends) == 1 and None not in extents and not is_plain:

@@ -14,7 +14,7 @@ from difplug.frontend.effects import DO_HEAD
 from difplug.frontend.loading.preprocess import shielded
 from difplug.frontend.project import Project
 from difplug.frontend.reader import SourceFile
-from difplug.frontend.text import Span, Statement
+from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
 
 _FREE_WIDTH = 90
@@ -88,13 +88,13 @@ class Edits(Insertions):
         """The new statements get its label, its logical IF and the loops that it ends."""
         action = statement.span.guarded()
         if action.start:
-            texts = [f"{spelt(statement.span.cut(0, action.start))} THEN", *texts, "END IF"]
+            texts = [f"{statement.span.cut(0, action.start).spelt} THEN", *texts, "END IF"]
         lines = [Line("CONTINUE", label=statement.label)] if statement.label else []
         lines += map(Line, texts)
         if loops := self._ended_by(unit, statement):
             lines.append(Line("CONTINUE", label=(end := self.label())))
             for loop in loops:
-                text = re.sub(r"^(\w+:)?DO\d+,?", rf"\1DO {end} ", spelt(loop.span))
+                text = re.sub(r"^(\w+:)?DO\d+,?", rf"\1DO {end} ", loop.span.spelt)
                 self._replaced[loop] = [Line(text, label=loop.label)]
         self._replaced[statement] = lines
 
@@ -155,11 +155,3 @@ def _joined(uses: list[str]) -> list[str]:
     for head, _, names in (use.partition("ONLY:") for use in uses):
         lists.setdefault(head, []).append(names.strip())
     return [f"{head}ONLY: {','.join(names)}" for head, names in lists.items()]
-
-
-def spelt(span: Span) -> str:
-    """Its text, with the strings back in."""
-    strings = span.statement.strings
-    return re.sub(
-        r"'(\d+)'", lambda found: "'" + strings[int(found[1])].replace("'", "''") + "'", span.text
-    )

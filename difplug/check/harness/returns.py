@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from difplug.backend.fortran.lines import Line
 from difplug.check.harness import runtime
-from difplug.check.harness.edits import Edits, spelt
+from difplug.check.harness.edits import Edits
 from difplug.errors import nearest, refusal
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.project import Project
@@ -99,7 +99,7 @@ class Passage:
         assert self._last and self.unit.end
         edits, unit, end = self.edits, self.unit, self.unit.end
         line, out = self._last.lines[0] - 1, edits.label()
-        numbers = [spelt(each.span.guarded().cut(len("RETURN"))) for each in self._returns]
+        numbers = [each.span.guarded().cut(len("RETURN")).spelt for each in self._returns]
         way = edits.declarations(unit).declare("WAY", INTEGER) if any(numbers) else ""
         for statement, number in zip(self._returns, numbers, strict=True):
             choice = [f"{way}={number or 0}"] if way else []

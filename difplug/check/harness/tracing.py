@@ -9,7 +9,7 @@ from functools import cache, cached_property
 
 from difplug.check.harness import runtime
 from difplug.check.harness.blanks import Holders
-from difplug.check.harness.edits import Edits, spelt
+from difplug.check.harness.edits import Edits
 from difplug.check.harness.functions import FUNCTIONS
 from difplug.check.harness.probe import Probe
 from difplug.errors import DifplugError
@@ -185,7 +185,7 @@ class Tracer:
         before = [note(slot, text, own) for slot, (text, (_, own)) in enumerate(reads.items())]
         before = [f"{condition}THEN", *before, "END IF"] if before else []
         after = condition + note(None, left.text, type)
-        edits.replace_action(unit, statement, [*before, spelt(action), after])
+        edits.replace_action(unit, statement, [*before, action.spelt, after])
 
     def _operands(self, unit: Unit, syntax: Syntax) -> Iterator[tuple[str, tuple[Syntax, Type]]]:
         """Subscripts come before what they belong to."""

@@ -16,7 +16,7 @@ from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.builder import Builder
 from difplug.ir.evaluation import replaced
-from difplug.ir.nodes import Node, Variable, cone
+from difplug.ir.nodes import Node, Variable, cone, passed_value
 from difplug.ir.steps import (
     Allocate,
     Call,
@@ -156,7 +156,7 @@ class _Expansion:
             ),
         }
         if "F" in unit.arguments:
-            bounds = views.from_one([_value(given["LDA"]), _value(given["N"])])
+            bounds = views.from_one([passed_value(given["LDA"]), passed_value(given["N"])])
             made = {name: Variable(name, Type("REAL", signature.kind), bounds) for name in "FE"}
             for name, array in self._factors.setdefault(matrix_of(call) or call, made).items():
                 code.add(*([] if pairs else [Allocate(table.whole(array), array.bounds)]))
@@ -226,17 +226,11 @@ def _with_parts(root: Node) -> Node:
     return replaced([root], new)[0]
 
 
-def _value(argument: Node) -> Node:
-    return (
-        argument.table.load(argument.value, argument.args) if argument.op == "whole" else argument
-    )
-
-
 def _view(argument: Node) -> View:
     if argument.op != "whole":
         return views.of_node(argument)
     return View(
-        argument.type, (), lambda _: _value(argument), argument, argument.value.values is None
+        argument.type, (), lambda _: passed_value(argument), argument, argument.value.values is None
     )
 
 
@@ -246,5 +240,5 @@ def _as_letter(dummy: str, argument: Node) -> Node:
     if not letter or argument.type.base != "CHARACTER":
         return argument
     table, one = argument.table, argument.table.integer(1)
-    first = _value(argument).apply("substring", one, one)
+    first = passed_value(argument).apply("substring", one, one)
     return first.apply("eq", table.string(letter)) | first.apply("eq", table.string(letter.lower()))

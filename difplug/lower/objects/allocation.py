@@ -12,6 +12,7 @@ from difplug.frontend import parts
 from difplug.frontend.derived import DerivedType
 from difplug.frontend.symbols import Symbol
 from difplug.ir import views
+from difplug.ir.builder import Builder
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Allocate
 from difplug.ir.types import STRUCTURE
@@ -41,6 +42,10 @@ def dynamic_type(reference: Reference) -> Node:
     return references.chosen(
         (a.when, number(a.symbol, a.locate(lows))) for a in reference.alternatives
     )
+
+
+def copy_type(code: Builder, target: Reference, source: Reference) -> None:
+    code.set(references.inquiry(target, parts.DYNAMIC_TYPE).at(()), dynamic_type(source))
 
 
 def has_type(reference: Reference, types: Sequence[DerivedType]) -> Node:

@@ -2,9 +2,8 @@
 
 from dataclasses import replace
 
-from difplug.frontend import parts
 from difplug.ir import views
-from difplug.ir.nodes import Node
+from difplug.ir.nodes import Node, ends_of
 from difplug.ir.steps import operands, variables_in, walk
 from difplug.ir.types import STRUCTURE
 from difplug.ir.views import Value, View
@@ -43,8 +42,7 @@ def _reallocated(target: Reference, value: Value) -> tuple[Reference, Value]:
     if not target.own:
         if isinstance(value, Reference) and target.symbol.is_polymorphic:
             value = copied(value) if _overlap(target, value) else value
-            tag = references.inquiry(target, parts.DYNAMIC_TYPE).at(())
-            code.set(tag, allocation.dynamic_type(value))
+            allocation.copy_type(code, target, value)
         code.set(references.status(target), True)
         return target, value
     assert isinstance(value, View)
@@ -73,9 +71,9 @@ def _reallocated(target: Reference, value: Value) -> tuple[Reference, Value]:
 def _reads(scope: Scope, value: View, target: Reference) -> bool:
     with scope.code.into([]) as steps:
         scope.code.scalar("V", value.nth([scope.code.scalar("I") for _ in value.bounds]))
-    ends = [end for pair in value.bounds for end in pair if end]
+    ends = ends_of(value.bounds)
     read = variables_in([*ends, *(node for step in walk(steps) for node in operands(step))])
-    own = (end.value for pair in target.bounds for end in pair if end and end.op == "load")
+    own = (end.value for end in ends_of(target.bounds) if end.op == "load")
     return not read.isdisjoint({*own, *allocation.variables(scope, target.symbol)})
 
 
@@ -121,8 +119,7 @@ def move(target: Reference, source: Reference) -> None:
             source = copied(source)
         made = allocation.allocate(target, [(a, b) for a, b in source.bounds if b])
         if target.symbol.is_polymorphic:
-            tag = references.inquiry(target, parts.DYNAMIC_TYPE).at(())
-            code.set(tag, allocation.dynamic_type(source))
+            allocation.copy_type(code, target, source)
         assign(scope, made, value_of(replace(source, holders=())))
     code.set(references.status(target), is_allocated)
 
@@ -140,7 +137,6 @@ def copied(value: Reference) -> Reference:
         ends: list[tuple[Node, Node]] = [(low, high) for low, high in value.bounds if high]
         allocation.allocate(copy, ends)
     if not copy.is_exact:
-        tag = references.inquiry(copy, parts.DYNAMIC_TYPE).at(())
-        value.scope.code.set(tag, allocation.dynamic_type(value))
+        allocation.copy_type(value.scope.code, copy, value)
     assign(value.scope, replace(copy, holders=()), value_of(value))
     return copy

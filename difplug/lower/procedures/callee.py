@@ -10,7 +10,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Bounds, Node, Variable, mapped_bounds
+from difplug.ir.nodes import Bounds, Node, Variable, ends_of, mapped_bounds
 from difplug.ir.steps import (
     Allocate,
     Invoke,
@@ -122,7 +122,7 @@ class Callee(DeclaringScope):
         """The variable of a function's result, after those that hold its bounds."""
         if not (self.result and self.result.start):
             return []
-        ends = (end for pair in self.result.bounds for end in pair if end)
+        ends = ends_of(self.result.bounds)
         return [*(end.value for end in ends if not end.is_constant), self.result.start.value]
 
     def add_call(self, site: Site) -> View | None:
@@ -261,7 +261,7 @@ class Callee(DeclaringScope):
 
         def bind(site: Site) -> Node:
             assigned = self.lowered.assigned
-            ends = variables_in([end for pair in array.bounds for end in pair if end])
+            ends = variables_in(ends_of(array.bounds))
             if ends & assigned.intersection(self._ends.get(symbol.root.name, ())):
                 return site.entire(symbol)
             return site.array(symbol, array in assigned, formal.is_contiguous)

@@ -9,7 +9,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir import views
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, ends_of
 from difplug.ir.steps import Refusal, variables_in
 from difplug.ir.types import INTEGER, LOGICAL, STRUCTURE
 from difplug.lower.names.scope import Scope, placed_at
@@ -88,7 +88,7 @@ def _assigned(scope: Scope, span: Span) -> list[Variable] | None:
 def _variables(scope: Scope, view: views.View | None) -> list[Variable] | None:
     if isinstance(view, Reference):
         symbols = [each.symbol for each in view.alternatives]
-        ends = [end for pair in view.bounds for end in pair if end and view.is_allocatable]
+        ends = ends_of(view.bounds) if view.is_allocatable else []
         own = (v for v in variables_in(ends) if v not in scope.lowering.symbols)
         return [*own, *(v for symbol in symbols for v in allocation.variables(scope, symbol))]
     first = view.at([low for low, _ in view.bounds]) if view else None

@@ -1,6 +1,5 @@
 """ALLOCATE, DEALLOCATE, NULLIFY and pointer assignment."""
 
-from difplug.frontend import parts
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir.nodes import Node
@@ -8,7 +7,7 @@ from difplug.ir.types import TEXT
 from difplug.ir.views import Value, View
 from difplug.lower.names import kinds
 from difplug.lower.names.scope import Scope
-from difplug.lower.objects import allocation, association, copying, procedure_pointers, references
+from difplug.lower.objects import allocation, association, copying, procedure_pointers
 from difplug.lower.objects.references import Reference
 from difplug.lower.objects.variables import designated
 
@@ -43,8 +42,7 @@ def _allocate(
         variable, ends, scope.project.type_named(scope.unit, typed.text) if typed else None
     )
     if isinstance(model, Reference) and variable.symbol.is_polymorphic:
-        tag = references.inquiry(variable, parts.DYNAMIC_TYPE).at(())
-        scope.code.set(tag, allocation.dynamic_type(model))
+        allocation.copy_type(scope.code, variable, model)
     if typed and made.type == TEXT and (length := kinds.length_of(typed, None)):
         blanks = scope.table.string(" ").apply("REPEAT", scope.integer(scope.parse(length)))
         copying.assign(scope, made, blanks)

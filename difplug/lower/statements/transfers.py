@@ -4,7 +4,6 @@ That is a transfer to or from a string, an inquiry, and reading a file that the 
 open. The code opens that on a unit of its own, so it disturbs none of the program's.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 
 from difplug.errors import DifplugError
@@ -164,11 +163,7 @@ class _Transfer:
         statement = self.scope.unit.formats.get(int(label.text))
         if not statement:
             raise label.error("no FORMAT has this label", "correct the statement")
-
-        def quoted(found: re.Match[str]) -> str:
-            return "'" + statement.strings[int(found[1])].replace("'", "''") + "'"
-
-        return re.sub(r"'(\d+)'", quoted, statement.text.removeprefix("FORMAT"))
+        return statement.span.spelt.removeprefix("FORMAT")
 
     def _given(self, value: Node, is_changed: bool = False) -> str:
         self.arguments.append(self.scope.code.operand(value))

@@ -1,6 +1,6 @@
 """Ways for a value to travel that the steps do not show: a pointer, a kept call, text or bits."""
 
-from difplug.analysis.activity import active_variables, depending
+from difplug.analysis.activity import depending
 from difplug.errors import refusal
 from difplug.frontend import parts
 from difplug.frontend.symbols import Symbol
@@ -67,8 +67,7 @@ def _check_encoded(sources: Sources, steps: list[Step]) -> None:
     calls = [step for step in walk(steps) if isinstance(step, Call)]
     if not any(call.template for call in calls):
         return
-    variables = {*sources.positions.slots, *sources.variables}
-    active = variables | active_variables(steps, lambda load: load.value in variables)
+    active = sources.active(steps)
     encoding = [c for c in calls if c.template and not active.isdisjoint(variables_in(c.arguments))]
     encoded = depending(steps, (each.value for call in encoding for each in targets(call)))
     for call in calls:

@@ -109,14 +109,10 @@ class FirstValues:
 
     def _first_guess(self, variable: Variable) -> View | None:
         """A guess that the model keeps to itself is taken as on its first call."""
-        original, table = self._original(variable)[0], self.model.table
+        original = self._original(variable)[0]
         if original.shape is None:
             return None
-        zero = table.constant(0, original.type)
-        values = [each or zero for each in data.initial_values(self.model.scope, original)]
-        if not original.bounds:
-            return views.of_node(values[0])
-        return views.of_constants(table, original.name, original.type, original.bounds, [*values])
+        return self.inputs.sources.initial_view(original, self.model.symbols[original])
 
     def _is_input(self, first: _FirstRead) -> bool:
         """False for a local variable, which is as undefined in the model as in the code."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
 
+from difplug.analysis.activity import active_variables
 from difplug.analysis.intervals import interval
 from difplug.errors import Diagnostic, DifplugError, refusal
 from difplug.frontend import parts
@@ -12,6 +13,7 @@ from difplug.ir import views
 from difplug.ir.effects import Interval
 from difplug.ir.homes import Missing
 from difplug.ir.nodes import Bounds, Node, Variable
+from difplug.ir.steps import Step
 from difplug.ir.types import Type
 from difplug.ir.views import View
 from difplug.lower import data
@@ -98,7 +100,7 @@ class Sources:
             if variable in assigned and not is_shared and self._is_saved(symbol):
                 raise StateError(symbol)
         if variable not in self._views:
-            self._views[variable] = (self._data if is_data else self._view)(variable, symbol)
+            self._views[variable] = (self.initial_view if is_data else self._view)(variable, symbol)
         return self._views[variable]
 
     def shape_of(self, variable: Variable) -> View:
@@ -140,7 +142,12 @@ class Sources:
             raise StateError(symbol)
         return not is_changed
 
-    def _data(self, variable: Variable, symbol: Symbol) -> View:
+    def active(self, steps: list[Step]) -> set[Variable]:
+        """The variables, and all that the steps give a derivative."""
+        variables = {*self.positions.slots, *self.variables}
+        return variables | active_variables(steps, lambda load: load.value in variables)
+
+    def initial_view(self, variable: Variable, symbol: Symbol) -> View:
         """gfortran clears what DATA leaves out."""
         table, type = self.model.table, variable.type
         blank = table.string("") if type.base == "CHARACTER" else table.constant(0, type)
