@@ -24,14 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--skeleton", metavar="FILE", help="the skeleton, if other files have requests too"
     )
     build = parser.add_argument_group("for build systems")
-    build.add_argument(
-        "--fflags",
-        type=reading.words,
-        action="extend",
-        default=[],
-        metavar="FLAGS",
-        help='read the files as gfortran does with these flags; write --fflags="-cpp -DN=3"',
-    )
+    reading.add_flags(build)
     build.add_argument(
         "--compiler",
         type=reading.words,

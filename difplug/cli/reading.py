@@ -58,6 +58,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_flags(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--fflags",
+        type=words,
+        action="extend",
+        default=[],
+        metavar="FLAGS",
+        help='read the files as gfortran does with these flags; write --fflags="-cpp -DN=3"',
+    )
+
+
 def _checkpoints(text: str) -> int:
     if not (text.isdecimal() and int(text) >= 2):
         raise argparse.ArgumentTypeError("give a whole number from 2 up")

@@ -11,6 +11,7 @@ _VARIABLE = rf"{NAME}(?:\([-\d,]+\))?"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_arguments(parser)
+    reading.add_flags(parser)
     add = parser.add_argument_group(
         "what to differentiate; without -o, these are listed"
     ).add_argument

@@ -13,6 +13,7 @@ from dataclasses import replace
 from difplug.api import refuse_input
 from difplug.errors import DifplugError, Position, Report, refusal
 from difplug.files import write_whole
+from difplug.flags import options_from_flags
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.given import source_of
 from difplug.frontend.project import Project
@@ -30,11 +31,13 @@ _FIXED_SUFFIXES = (".f", ".for", ".ftn", ".fpp", ".f77")
 
 class Command:
     def __init__(self, arguments: argparse.Namespace, options: Options) -> None:
-        self.arguments, self.options = arguments, options
+        # The commands that come next get the options apart from the flags, as this one did.
+        self.arguments, self.given = arguments, options
+        self.options = options_from_flags(arguments.fflags, options)
         self.output: str = arguments.output or ""
         report = Report()
         self.files = [*{os.path.realpath(path): path for path in arguments.files}.values()]
-        self.project = Project.read(self.files, options, report)
+        self.project = Project.read(self.files, self.options, report)
         report.raise_errors()
         self.writers = Writers(self.project)
         self.derivative = Derivative(
@@ -124,8 +127,8 @@ class Command:
             text.declared.has_includes
             and os.path.relpath(os.path.dirname(model.path) or ".", folder or ".") != "."
         ):
-            found_in = (*self.options.include_dirs, os.path.dirname(model.path) or ".")
-            self.options = replace(self.options, include_dirs=found_in)
+            found_in = (*self.given.include_dirs, os.path.dirname(model.path) or ".")
+            self.given = replace(self.given, include_dirs=found_in)
         suffix = ".f" if text.fixed else ".f90"
         made = os.path.join(folder, written[0].name.lower() + suffix)
         made = (
@@ -145,7 +148,7 @@ class Command:
         return content, said
 
     def _is_in_place(self, choice: Choice) -> bool:
-        """Whether the model reads the function's old value. `generate` reports any refusal."""
+        """Whether the model reads the function's old value, or may: `generate` will refuse it."""
         if choice.function in choice.names:
             return True
         plain = routines(choice, Derivative(), is_in_place=False)
@@ -159,7 +162,7 @@ class Command:
             group = Generator(project).group(unit, [card])
             group.program(unroll=False, keeps_calls=True)
             return choice.function in group.constants()
-        return False
+        return not choice.is_result
 
     def _check(self, choice: Choice) -> tuple[str, list[str]]:
         target, at = self.arguments.check, self.arguments.at or choice.call
@@ -180,11 +183,12 @@ class Command:
 
     def _command(self, name: str, *words: str) -> str:
         """With the options that say how the sources are read."""
-        options = self.options
+        options, fflags = self.given, self.arguments.fflags
         flags = [*(f"-I{folder}" for folder in options.include_dirs), *options.cpp_flags]
         flags += [f"--form={options.form}"] * bool(options.form)
         flags += [f"--line-length={options.line_length}"] * (options.line_length != 72)
         flags += ["--cpp" if options.preprocess else "--no-cpp"] * (options.preprocess is not None)
+        flags += [f"--fflags={shlex.join(fflags)}"] * bool(fflags)
         return shlex.join(["difplug", name, *words, *flags])
 
     def _write(self, content: str) -> None:

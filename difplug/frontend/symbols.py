@@ -55,6 +55,11 @@ class Symbol:
         return not self.attributes.isdisjoint(("ALLOCATABLE", "POINTER"))
 
     @property
+    def is_read_only(self) -> bool:
+        """Whether it is a dummy through which its routine cannot change the caller's data."""
+        return bool(self.attributes & {"INTENT(IN)", "VALUE"}) and "POINTER" not in self.attributes
+
+    @property
     def is_allocated_storage(self) -> bool:
         """Whether it is deferred, or a part of what is."""
         return self.is_deferred or bool(self.outer and self.outer.is_allocated_storage)

@@ -76,6 +76,7 @@ class Interface:
     def outputs(self) -> list[str]:
         """The result, the arguments and then the shared variables that it assigns."""
         own = [name for name in self.routine.arguments if self.writers.of(self.unit, name)]
+        own = [n for n in own if (s := self.symbol(n)) and not s.is_read_only]
         below = reachable([self.unit], self.writers.callees)
         shared = [n for n in self._shared() if any(self._assigns(unit, n) for unit in below)]
         names = [self.routine.name] * bool(self.routine.result) + own + shared

@@ -110,7 +110,9 @@ def routines(choice: Choice, derivative: Derivative, is_in_place: bool) -> list[
     if is_in_place:
         local[value] = (real, _shape(cards.rows))
         section = ",".join(f"{each.first}:{each.last}" for each in cards.rows.values())
-        body.append(f"{stored}({section}) = {value}" if section else f"{stored} = {value}")
+        old = f"{stored}({section})" if section else stored
+        # A card leaves alone what the model does not assign.
+        body = [f"{value} = {old}", *body, f"{old} = {value}"]
     patterns = _patterns(name, cards) if derivative.sparse else []
     return [Routine(name, added, body, local), *patterns]
 

@@ -219,3 +219,28 @@ def test_a_file_is_replaced_only_when_told_and_a_guess_is_named(folder, capsys):
     status, said = skeleton("old.f --routine energy -o s.f --force", capsys)
     assert status == 0 and "X is taken to have N elements" in said
     assert "FUNCTION ENERGY_GRADIENT(N, X, DENERGY)" in (folder / "s.f").read_text()
+
+
+def test_the_flags_are_followed_and_passed_on(folder, capsys):
+    model = "subroutine cube(x, f)\n#ifdef CUBE\nf = x**3\n#endif\nend\n"
+    write(
+        folder, {"cube.f90": model, "main.f90": "call cube_gradient(2., f, d)\nprint *, d\nend\n"}
+    )
+    _, said = skeleton("cube.f90 --fflags='-cpp -DCUBE' -o s.f90", capsys)
+    assert call(*next_command(said)) == (0, "")
+    assert float(run([build(folder, ["cube_gradient.f90", "main.f90"], [])], folder)) == 12
+
+
+def test_elements_that_the_model_leaves_alone_keep_their_values(folder, capsys):
+    model = "subroutine first(x, y)\nreal :: x, y(3)\ny(1) = x * y(2)\nend\n"
+    main = "real :: y(3) = [1, 2, 3], d(3)\ncall first_jacobian(4., y, d)\nprint *, y\nend\n"
+    write(folder, {"first.f90": model, "main.f90": main})
+    assert call(*next_command(skeleton("first.f90 -o s.f90", capsys)[1])) == (0, "")
+    program = build(folder, ["first_jacobian.f90", "main.f90"], ["-finit-real=nan"])
+    assert [*map(float, run([program], folder).split())] == [8, 2, 3]
+
+
+def test_an_input_that_is_passed_on_is_no_output(folder, capsys):
+    model = "subroutine show(x, f)\nreal, intent(in) :: x\ncall log(x)\nf = x\nend\n"
+    write(folder, {"show.f90": model})
+    assert "for --of:  F\n" in skeleton("show.f90", capsys)[1]
