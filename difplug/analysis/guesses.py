@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-from difplug.analysis.liveness import Live, Liveness
+from difplug.analysis.liveness import Liveness
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import (
     Allocate,
@@ -42,14 +42,14 @@ class _Forgetting(Liveness):
         self._only_filled = only_filled
         super().__init__(steps, wanted)
 
-    def _step(self, step: Step, live: Live) -> Step | None:
-        kept = super()._step(step, live)
+    def _step(self, step: Step) -> Step | None:
+        kept = super()._step(step)
         if isinstance(step, Do | Loop) and (marker := marker_of(step)):
             state = {each.value for each in marker.state}
             if self._only_filled:
                 left = Liveness([*self._allocations, *_stores(step.body)], state).at_start
                 state -= {each for each in left if each.bounds}
-            live -= state
+            self._forget(state)
         return kept
 
 

@@ -23,7 +23,6 @@ from difplug.ir.steps import (
     Reserve,
     Step,
     operands,
-    store_operands,
     targets,
     variables_in,
     walk,
@@ -40,7 +39,10 @@ def has_effect(step: Step) -> bool:
 
 
 class Liveness:
-    """A variable that only feeds dead ones is dead. Steps for which `keeps` holds always stay."""
+    """A variable that only feeds dead ones is dead. Steps for which `keeps` holds always stay.
+
+    `_live` has a bit for each variable: to copy sets at each branch would take quadratic time.
+    """
 
     def __init__(
         self,
@@ -49,78 +51,109 @@ class Liveness:
         keeps: Callable[[Step], bool] = has_effect,
     ) -> None:
         self._keeps = keeps
-        self.at_label: dict[Label, Live] = {}
-        # For each If, what is needed at the start of either branch, and after it.
-        self.at_branch: dict[Step, tuple[Live, Live, Live]] = {}
-        self.at_loop: dict[Step, Live] = {}
         self._all = steps
-        self._filled: dict[Step, set[Variable]] = {}
-        self._unsettled = True
+        self._places: dict[Variable, int] = {}
+        self._at: dict[Step, int] = {}
+        self._at_else: dict[Step, int] = {}
+        self._reads: dict[Step, int] = {}
+        self._filled: dict[Step, int] = {}
+        at_end, self._unsettled = self._bits(wanted), True
         while self._unsettled:
-            self._unsettled = False
-            self.at_start = set(wanted)
-            self.steps = self._sweep(steps, self.at_start)
+            self._unsettled, self._live = False, at_end
+            self.steps = self._sweep(steps)
 
-    def _sweep(self, steps: list[Step], live: Live) -> list[Step]:
-        kept = [self._step(step, live) for step in reversed(steps)]
+    @cached_property
+    def at_start(self) -> Live:
+        return self._variables(self._live)
+
+    def at(self, step: Step) -> Live:
+        """What is needed at a label, where the trips of a loop start, or after a branch."""
+        return self._variables(self._at.get(step, 0))
+
+    def at_else(self, branch: Step) -> Live:
+        """What is needed where its condition turns out false."""
+        return self._variables(self._at_else[branch])
+
+    def _bits(self, variables: Iterable[Variable]) -> int:
+        bits, places = 0, self._places
+        for variable in variables:
+            bits |= 1 << places.setdefault(variable, len(places))
+        return bits
+
+    def _variables(self, bits: int) -> Live:
+        return {v for v, digit in zip(self._places, bin(bits)[:1:-1], strict=False) if digit == "1"}
+
+    def _forget(self, variables: Iterable[Variable]) -> None:
+        self._live &= ~self._bits(variables)
+
+    def _read(self, step: Step) -> None:
+        if step not in self._reads:
+            self._reads[step] = self._bits(variables_in(operands(step)))
+        self._live |= self._reads[step]
+
+    def _is_needed(self, target: Node) -> bool:
+        return not target.value.is_private or bool(self._live & self._bits([target.value]))
+
+    def _overwrite(self, assigned: Iterable[Node]) -> None:
+        self._forget([each.value for each in assigned if each.op == "load" and not each.args])
+
+    def _sweep(self, steps: list[Step]) -> list[Step]:
+        kept = [self._step(step) for step in reversed(steps)]
         return [step for step in reversed(kept) if step]
 
-    def _step(self, step: Step, live: Live) -> Step | None:
+    def _step(self, step: Step) -> Step | None:
         match step:
             case If():
-                return self._branch(step, live)
+                return self._branch(step)
             case Do():
-                return self._loop(step, live)
+                return self._loop(step)
             case Loop():
-                return self._endless(step, live)
+                return self._endless(step)
             case Block():
-                return self._block(step, live)
+                return self._block(step)
             case Label():
-                self.at_label.setdefault(step, set()).update(live)
+                self._at[step] = self._at.get(step, 0) | self._live
             case Exit():
-                live.clear()
-                live |= self.at_label.get(step.label, set())
+                self._live = self._at.get(step.label, 0)
             case Allocate() | Reserve():
                 pass
             case Mark():
                 return None
             case _:
-                if not (self._keeps(step) or any(_needed(t, live) for t in targets(step))):
+                if not (self._keeps(step) or any(map(self._is_needed, targets(step)))):
                     return None
                 if isinstance(step, Halt):
-                    live.clear()
+                    self._live = 0
                 elif isinstance(step, Assign | Call | Invoke):
-                    _overwrite(targets(step), live)
-        live |= variables_in(operands(step))
+                    self._overwrite(targets(step))
+        self._read(step)
         return step
 
-    def _branch(self, step: If, live: Live) -> Step | None:
-        after, other = set(live), set(live)
-        then, otherwise = self._sweep(step.then, live), self._sweep(step.otherwise, other)
-        self.at_branch[step] = (set(live), other, after)
-        live |= other
+    def _branch(self, step: If) -> Step | None:
+        self._at[step] = after = self._live
+        then = self._sweep(step.then)
+        at_then, self._live = self._live, after
+        otherwise = self._sweep(step.otherwise)
+        self._at_else[step] = self._live
+        self._live |= at_then
         if not (then or otherwise):
             return None
-        live |= variables_in([step.condition])
-        return replace(step, then=then, otherwise=otherwise)
+        self._read(step)
+        return If(step.condition, then, otherwise, origin=step.origin)
 
-    def _loop(self, step: Do, live: Live) -> Step | None:
-        known = self.at_loop.setdefault(step, set())
-        index_is_read = step.index.value in live
-        known |= live
-        inside = set(known)
-        body = self._sweep(step.body, inside)
-        inside.discard(step.index.value)
-        self._unsettled |= not inside <= known
-        known |= inside
-        if not (body or index_is_read):
+    def _loop(self, step: Do) -> Step | None:
+        after, index = self._live, self._bits([step.index.value])
+        known = self._live = self._at.get(step, 0) | after
+        body = self._sweep(step.body)
+        self._at[step] = known | self._live & ~index
+        self._unsettled |= self._at[step] != known
+        if not (body or after & index):
+            self._live = after
             return None
-        live |= known
-        live.discard(step.index.value)
         if step not in self._filled:
-            self._filled[step] = filled_by(step, self._bounds) if self._bounds else set()
-        live -= self._filled[step]
-        live |= variables_in(operands(step))
+            self._filled[step] = self._bits(filled_by(step, self._bounds) if self._bounds else ())
+        self._live = self._at[step] & ~(index | self._filled[step])
+        self._read(step)
         return replace(step, body=body)
 
     @cached_property
@@ -137,35 +170,25 @@ class Liveness:
             if not others and changed.isdisjoint(variables_in(ends_of(bounds)))
         }
 
-    def _endless(self, step: Loop, live: Live) -> Step:
-        known = self.at_loop.setdefault(step, set())
-        live.clear()
-        live |= known
-        body = self._sweep(step.body, live)
-        self._unsettled |= not live <= known
-        known |= live
+    def _endless(self, step: Loop) -> Step:
+        known = self._live = self._at.get(step, 0)
+        body = self._sweep(step.body)
+        self._at[step] = known | self._live
+        self._unsettled |= self._at[step] != known
         return replace(step, body=body)
 
-    @staticmethod
-    def _block(step: Block, live: Live) -> Step | None:
-        stores = [store for store in step.stores if _needed(store.target, live)]
-        _overwrite([s.target for s in stores if not (s.guard or s.adds)], live)
-        live |= variables_in([node for store in stores for node in store_operands(store)])
-        return replace(step, stores=stores) if stores else None
+    def _block(self, step: Block) -> Step | None:
+        stores = [store for store in step.stores if self._is_needed(store.target)]
+        self._overwrite(store.target for store in stores if not (store.guard or store.adds))
+        kept = Block(stores, step.origins, origin=step.origin)
+        self._read(step if len(stores) == len(step.stores) else kept)
+        return kept if stores else None
 
 
 class ArrayLiveness(Liveness):
     """An array is dead before it is allocated."""
 
-    def _step(self, step: Step, live: Live) -> Step | None:
+    def _step(self, step: Step) -> Step | None:
         if isinstance(step, Allocate):
-            live.discard(step.array.value)
-        return super()._step(step, live)
-
-
-def _needed(target: Node, live: Live) -> bool:
-    return target.value in live or not target.value.is_private
-
-
-def _overwrite(assigned: list[Node], live: Live) -> None:
-    live.difference_update(t.value for t in assigned if t.op == "load" and not t.args)
+            self._forget([step.array.value])
+        return super()._step(step)

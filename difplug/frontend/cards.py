@@ -51,6 +51,13 @@ class CallRuleCard(Card):
     rule: CallRule
 
 
+@dataclass(eq=False)
+class CacheCard(Card):
+    """As in CRULE,CACHED(RATES)."""
+
+    routines: list[str]
+
+
 @dataclass(frozen=True)
 class IndexRange:
     name: str
@@ -161,6 +168,8 @@ def _marker(keyword: str, span: Span) -> Card:
         if span:
             raise span.error("text follows CFNEND")
         return Card(keyword, span.statement)
+    if keyword == "RULE" and re.fullmatch(rf",CACHED\({NAME}(,{NAME})*\)", span.text):
+        return CacheCard(keyword, span.statement, span.names()[1:])
     if keyword == "RULE" and (rule := call_rule(span.cut(1))):
         return CallRuleCard(keyword, span.statement, rule)
     return _rule(span.cut(1)) if keyword == "RULE" else _definition(span.cut(1))

@@ -33,6 +33,8 @@ class DerivedType:
     components: dict[str, Symbol] = field(default_factory=dict)
     bindings: dict[str, Binding] = field(default_factory=dict)
     generics: dict[str, list[str]] = field(default_factory=dict)
+    # Its own FINAL procedures.
+    finals: list[str] = field(default_factory=list)
 
     @property
     def ancestry(self) -> Iterator["DerivedType"]:
@@ -64,6 +66,8 @@ def read_type(unit: Unit, name: str, parent: DerivedType | None) -> DerivedType:
         if generic := _GENERIC.fullmatch(text):
             known = made.generics.get(generic[1], [])
             made.generics[generic[1]] = [*known, *generic[2].split(",")]
+        elif text.startswith("FINAL"):
+            made.finals += text.removeprefix("FINAL").removeprefix("::").split(",")
         elif binding := _BINDING.fullmatch(text):
             attributes = binding[2] or ""
             named = re.search(rf",PASS\(({NAME})\)", attributes)

@@ -8,7 +8,7 @@ from functools import cached_property
 from difplug.errors import Report, refusal
 from difplug.frontend import parts
 from difplug.frontend.call_rules import CallRule
-from difplug.frontend.cards import CallRuleCard, RuleCard
+from difplug.frontend.cards import CacheCard, CallRuleCard, RuleCard
 from difplug.frontend.derived import DerivedType, parent_name, read_type
 from difplug.frontend.directives import thread_private_blocks
 from difplug.frontend.effects import mentioned
@@ -54,6 +54,10 @@ class Unseen:
     use: Use
     certain: bool
 
+    def intrinsic(self, name: str) -> str | None:
+        """What the name is called in its module, if that is one of the compiler's."""
+        return self.use.renames.get(name, name) if self.use.module in INTRINSIC_MODULES else None
+
 
 # An int is a constant of an intrinsic module.
 Meaning = Symbol | Unit | Generic | Unseen | int
@@ -84,8 +88,12 @@ class Project:
         )
         self.rules: dict[str, RuleCard] = {}
         self.call_rules: dict[str, CallRule] = {}
+        # The routines on CRULE,CACHED cards.
+        self.cached: set[str] = set()
         items = (item for file in self.files for item in file.items)
         for card in (*items, *rule_cards(options.rules, report)):
+            if isinstance(card, CacheCard):
+                self.cached.update(card.routines)
             if isinstance(card, CallRuleCard):
                 self.call_rules[card.rule.name] = card.rule
             if isinstance(card, RuleCard):

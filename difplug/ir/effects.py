@@ -28,11 +28,14 @@ class Region(NamedTuple):
     path: tuple[str, ...] = ()
 
     def shared_with(self, other: "Region") -> "Region | None":
-        area, (short, long) = self.area, sorted((self.path, other.path), key=len)
+        area = self.area
         if isinstance(area, File) and isinstance(other.area, File):
             return self if area == other.area or not (area.name and other.area.name) else None
+        if area != other.area:
+            return None
+        short, long = sorted((self.path, other.path), key=len)
         start, end = max(self.start, other.start), min(self.end, other.end)
-        is_shared = area == other.area and start < end and long[: len(short)] == short
+        is_shared = start < end and long[: len(short)] == short
         return Region(area, start, end, long) if is_shared else None
 
     def elements(

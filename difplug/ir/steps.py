@@ -212,7 +212,7 @@ def bodies(step: Step) -> tuple[list[Step], ...]:
 
 def with_bodies(step: Step, change: Callable[[list[Step]], list[Step]]) -> Step:
     if isinstance(step, If):
-        return replace(step, then=change(step.then), otherwise=change(step.otherwise))
+        return If(step.condition, change(step.then), change(step.otherwise), origin=step.origin)
     return replace(step, body=change(step.body)) if isinstance(step, Do | Loop) else step
 
 

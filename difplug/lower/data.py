@@ -1,6 +1,7 @@
 """The values that DATA statements and initializers give a variable."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice, repeat
 from math import prod
 
@@ -11,7 +12,7 @@ from difplug.frontend.symbols import DataSet, Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
 from difplug.ir import views
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Bounds, Node, Variable
 from difplug.ir.types import Type, are_alike
 from difplug.lower.names.scope import Scope
 from difplug.lower.names.storage import equivalents, place_of
@@ -61,29 +62,34 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
 
 
 def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:
+    bounds_of = cache(scope.bounds_of)
+    constant = cache(lambda value: scope.constants(scope.parse(value))[0])
     if symbol.initial:
         yield from enumerate(scope.initial_view(symbol).elements(scope.table))
     for data in scope.project.declarations(symbol.unit).data.get(symbol.name, []):
-        places = (place for each in data.objects for place in _places(scope, scope.parse(each)))
+        written = (scope.parse(each) for each in data.objects)
+        places = (place for each in written for place in _places(scope, each, bounds_of))
         for (name, offset), value in zip(
             islice(places, limits.DATA_VALUES), _values(scope, data), strict=False
         ):
             if name == symbol.name:
-                node = scope.constants(scope.parse(value))[0]
+                node = constant(value)
                 if not are_alike(node.type, scope.type_of(symbol)):
                     raise value.error(f"this value does not have the type of {name}", "correct it")
                 yield offset, node
 
 
-def _places(scope: Scope, syntax: Syntax) -> Iterator[tuple[str, int]]:
+def _places(
+    scope: Scope, syntax: Syntax, bounds_of: Callable[[Symbol], Bounds]
+) -> Iterator[tuple[str, int]]:
     if syntax.kind == "implied":
         for item in implied_values(scope, syntax):
-            yield from _places(scope, item)
+            yield from _places(scope, item, bounds_of)
         return
     symbol = scope.symbol(syntax.text) if syntax.kind in ("name", "apply") else None
     if not symbol:
         raise syntax.error("difplug cannot read this DATA object", "name a variable or an element")
-    bounds = scope.bounds_of(symbol)
+    bounds = bounds_of(symbol)
     offsets = views.View(
         scope.table.integer(0).type, bounds, lambda s: views.offset_of(scope.table, bounds, s)
     )

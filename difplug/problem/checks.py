@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable
 
+from difplug.analysis.activity import depending
+from difplug.analysis.bisection import bisections
 from difplug.errors import DifplugError, refusal
 from difplug.frontend import effects
 from difplug.frontend.text import Statement
@@ -55,6 +57,24 @@ def check_flat(sources: Sources, steps: list[Step]) -> None:
         if unit and sources.active(steps).isdisjoint(variables_in(call.arguments)):
             model.lessons.refuse(model.project, error, [CallSite(unit, None)])
         raise error
+
+
+def warn_of_bisections(sources: Sources, steps: list[Step], needed: list[Step]) -> None:
+    """`steps` still have their loops, and `needed` is what is left of them."""
+    varied = depending(steps, sources.variables)
+    found = [*bisections(steps, varied)]
+    calls = (step for step in walk(steps) if isinstance(step, Invoke))
+    for each in procedures_in(c for c in calls if varied & variables_in(c.arguments)):
+        found += bisections(each.body, depending(each.body, each.parameters))
+    lists = [needed, *(each.body for each in procedures_in(needed))] if found else []
+    origins = {step.origin for each in lists for step in walk(each)}
+    for step in found:
+        if step.origin and step.origin in origins:
+            sources.model.project.report.warn(
+                step.origin.position,
+                "this value is found by bisection, so its derivative is not that of the root",
+                "end with one Newton step, or give its function a CRULE card",
+            )
 
 
 def _unfollowed(model: Model, call: Call, cause: str) -> DifplugError:

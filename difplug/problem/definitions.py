@@ -5,7 +5,6 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from difplug.analysis.graphs import reachable
 from difplug.errors import Report, nearest, refusal
 from difplug.frontend.cards import Card, DefinitionCard, RequestCard
 from difplug.frontend.project import Project
@@ -29,6 +28,12 @@ class Definition:
     def constants(self) -> set[str]:
         """The inputs that the card holds at their own values, as in CFN,F,RHO=RHO."""
         return {name for name, value in self.card.holds.items() if value.text == name}
+
+    def holding(self, name: str) -> str:
+        """The advice on how to declare an input a constant."""
+        if self.entry:
+            return f"write IN={self.entry.name}({name}={name})"
+        return f"add {name}={name} to the CFN card"
 
     @cached_property
     def statements(self) -> set[Statement]:
@@ -151,12 +156,8 @@ def may_leave(writers: Writers, routine: Unit, name: str) -> bool:
     if name == routine.name or not symbol:
         return name == routine.name and bool(routine.result)
     return is_visible(symbol, routine) and bool(
-        writers.of(routine, name) or (symbol.is_shared and _is_set_below(writers, routine, symbol))
+        writers.of(routine, name) or (symbol.is_shared and writers.is_set_below(routine, symbol))
     )
-
-
-def _is_set_below(writers: Writers, routine: Unit, symbol: Symbol) -> bool:
-    return any(writers.of(unit, symbol.name) for unit in reachable([routine], writers.callees))
 
 
 def is_visible(symbol: Symbol, routine: Unit) -> bool:

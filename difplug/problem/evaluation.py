@@ -36,12 +36,14 @@ from difplug.passes.propagate import propagated
 from difplug.passes.rename import Renaming
 from difplug.problem import checks
 from difplug.problem.definitions import Result
+from difplug.problem.finalization import check_finalizers
 from difplug.problem.inputs.above import assigned_above, steps_above
 from difplug.problem.inputs.aliasing import check_aliases
 from difplug.problem.inputs.binding import Inputs
+from difplug.problem.inputs.caches import without_caches
 from difplug.problem.inputs.constancy import Constancy
 from difplug.problem.inputs.first_values import FirstValues, at_read
-from difplug.problem.inputs.holds import held_steps
+from difplug.problem.inputs.holds import bind_procedures, held_steps
 from difplug.problem.inputs.saved_state import as_on_first_call
 from difplug.problem.inputs.sources import Sources
 from difplug.problem.request import Function
@@ -55,6 +57,7 @@ def evaluation(
     """The steps of one definition, and a function for each of the results that are wanted of it."""
     model, definition = sources.model, results[0].definition
     checks.check_entrances(model, definition)
+    bind_procedures(model, definition)
     body = model.steps(definition.items, definition.entry)
     _refuse(model, [step for step in body[:1] if isinstance(step, Refusal) and step.derails])
     is_plain = all(isinstance(step, Assign | Label | Mark) for step in body)
@@ -69,7 +72,7 @@ def evaluation(
     if holds:
         body = propagated([*holds, *body])
     model.keep_in_sight(body, {v: v for v in written(body) if inputs.is_saved(v)})
-    body = as_on_first_call(inputs, body, inputs.results)
+    body = without_caches(inputs, as_on_first_call(inputs, body, inputs.results))
     above = steps_above(inputs, holds, body)
     inputs.assigned |= written(above)
     whole = [*model.entry, *above, *body]
@@ -79,6 +82,9 @@ def evaluation(
     whole = with_rules(whole, model, sources.variables, order)
     steps = _needed(inputs, whole, unroll, holds)
     _check_constant(inputs, constancy, steps)
+    check_finalizers(sources, read(steps) | inputs.results)
+    if sources.indices:
+        checks.warn_of_bisections(sources, whole, steps)
 
     renaming = Renaming(steps)
     steps, changed = renaming.steps, written(renaming.steps)
@@ -142,7 +148,8 @@ def _check_constant(inputs: Inputs, constancy: Constancy, steps: list[Step]) -> 
         step = next(s for s in walk(steps) if sources.stored[variable] in variables_in(operands(s)))
         if isinstance(step, Invoke):
             model.keep_in_sight(steps, {sources.stored[variable]: variable})
-        errors += at_read(DifplugError([diagnostic]), model.symbols[variable], step).diagnostics
+        error = inputs.advised(variable, DifplugError([diagnostic]))
+        errors += at_read(error, model.symbols[variable], step).diagnostics
     if errors:
         raise DifplugError(errors)
 

@@ -57,13 +57,19 @@ class Cards:
         self.definitions: set[str] = set()
         self.rules: set[str] = set()
         self.requests: set[tuple[str, str]] = set()
+        # The values that inputs are held at, which may name routines.
+        self.held: set[str] = set()
         for card in cards.find_cards([*lines], fixed, report):
+            if isinstance(card, cards.DefinitionCard | cards.RequestCard):
+                self.held |= {value.text for value in card.holds.values()}
             if isinstance(card, cards.DefinitionCard):
                 self.definitions |= {result.text.partition("(")[0] for result in card.results}
             elif isinstance(card, cards.RuleCard):
                 self.rules |= {card.function}
             elif isinstance(card, cards.CallRuleCard):
                 self.rules |= {card.rule.name}
+            elif isinstance(card, cards.CacheCard):
+                self.rules.update(card.routines)
             elif isinstance(card, cards.RequestCard):
                 names = re.findall(rf"{_NAME}(?:%{_NAME})*", card.functions.text)
                 self.requests |= {(name, card.routine) for name in names}
@@ -126,9 +132,9 @@ class Outline:
 
     @cached_property
     def names(self) -> set[str]:
-        """Every name that may stand for a routine, in the code or on a CRULE card."""
+        """Every name that may stand for a routine, in the code or on a card."""
         called = re.findall(rf"(?:CALL|EXTERNAL)({_NAME})", self._code)
-        return {*re.findall(_NAME, self._code + self._rules), *called}
+        return {*re.findall(_NAME, self._code + self._rules), *called, *self.cards.held}
 
     @cached_property
     def shared(self) -> dict[str, set[tuple[str, ...]]]:

@@ -17,12 +17,14 @@ class Advised:
     body: str
     module: str = ""
     setup: str = ""
+    options: str = ""
 
     def files(self, is_mended: bool) -> dict[str, str]:
         source = (
             f"module m\n{self.module}\nend module\n"
             f"subroutine model(x, f)\nuse m\nreal(8) :: x(1), f\n{self.body}\nend\n"
-            f"use m\nreal(8) :: x(1) = 3, d(1)\n{self.setup}\n!DIF d(j)=f,j=1\nprint *, d\nend\n"
+            f"use m\nreal(8) :: x(1) = 3, d(1)\n{self.setup}\n"
+            f"!DIF d(j)=f,j=1{self.options}\nprint *, d\nend\n"
         )
         return {"case.f90": source.replace(self.old, self.new) if is_mended else source}
 
@@ -43,6 +45,50 @@ CASES = {
         "real(8), private :: c\ncontains\nsubroutine start\nc = 4\nend subroutine\n"
         "real(8) function scaled(u)\nreal(8) :: u\nscaled = c * u**2 !HERE\nend function",
         "call start",
+    ),
+    "private-data-that-the-skeleton-supplies": Advised(
+        "give the skeleton a C with its value, and add C=C to the CFN card",
+        "!FN,f",
+        "!FN,f,c=c",
+        "!FN,f\nf = scaled(x(1))",
+        "real(8), private :: c(2)\ncontains\nsubroutine start\nc = 2\nend subroutine\n"
+        "real(8) function scaled(u)\nreal(8) :: u\nscaled = sum(c) * u**2 !HERE\nend function",
+        "real(8) :: c(2) = 2",
+    ),
+    "saved-setting-that-the-skeleton-supplies": Advised(
+        "give the skeleton a K with its value",
+        "!FN,f",
+        "!FN,f,k=k",
+        "integer :: k = 1\n!FN,f\nf = k * x(1)**2 !HERE\nreturn\nentry set(j)\nk = j",
+        setup="call set(4); k = 4",
+    ),
+    "cache-that-reads-more-than-its-key": Advised(
+        "put CRULE,CACHED(MODEL) in the skeleton",
+        "! advice",
+        "!RULE,CACHED(model)",
+        "real(8), save :: last = 0, square\n!FN,f\nif (x(1) /= last) then !HERE\n"
+        "square = c * x(1)**2; last = x(1)\nend if\nf = square\n!FNEND",
+        "real(8) :: c",
+        "c = 4\n! advice",
+    ),
+    "procedure-argument": Advised(
+        "IN=APPLY(FCN=MYSUB)",
+        "in=apply",
+        "in=apply(fcn=square)",
+        "",
+        "contains\nsubroutine apply(fcn, x, f)\nreal(8) :: x(1), f, fcn\nf = 4 * fcn(x(1)) !HERE\n"
+        "end subroutine\nreal(8) function square(u)\nreal(8) :: u\nsquare = u**2\nend function",
+        options=",in=apply",
+    ),
+    "finalizer-that-the-result-needs": Advised(
+        "take DONE out of the FINAL statement, and call it",
+        "final :: done\nend type\ncontains\nsubroutine work(u)\ntype(t) :: s\nreal(8) :: u\n"
+        "s%v = u",
+        "end type\ncontains\nsubroutine work(u)\ntype(t) :: s\nreal(8) :: u\ns%v = u\ncall done(s)",
+        "!FN,f\ntotal = x(1)**2\ncall work(3 * total)\nf = total\n!FNEND",
+        "real(8) :: total\ntype t\nreal(8) :: v\ncontains\nfinal :: done\nend type\ncontains\n"
+        "subroutine work(u)\ntype(t) :: s\nreal(8) :: u\ns%v = u\nend subroutine\n"
+        "subroutine done(s)\ntype(t) :: s\ntotal = total + s%v !HERE\nend subroutine",
     ),
     "private-component": Advised(
         "make the component public",

@@ -9,6 +9,7 @@ STRUCTURES = Applications(FOLDER / "structures.cases")
 PASSIVE = Applications(FOLDER / "passive.cases")
 CALLS = Applications(FOLDER / "calls.cases")
 STYLES = Applications(FOLDER / "styles.cases")
+CACHES = Applications(FOLDER / "caches.cases")
 WIDE = "-fdefault-integer-8"
 WIDE_INTEGERS = Applications(FOLDER / "wide.cases", f"--fflags={WIDE}", compiler_flags=(WIDE,))
 
@@ -36,3 +37,8 @@ def test_default_integer_8(name):
 @STYLES.each
 def test_styles(name):
     STYLES.check(name)
+
+
+@CACHES.each
+def test_caches(name):
+    CACHES.check(name)

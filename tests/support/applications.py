@@ -75,7 +75,7 @@ def _order(name: str) -> int:
 
 def _source(text: str, number: int) -> str:
     before, _, body = text.partition("model:\n")
-    uses = "".join(re.findall(r"^ *use .*\n", body.partition("contains")[0], re.M))
+    uses = "".join(re.findall(r"^ *use[ ,].*\n", body.partition("contains")[0], re.M))
     head = f"subroutine model#(n, x, f)\n{uses}  implicit real(8) (a-h,o-z)\n  real(8) :: x(n)\n"
     return f"{before}{head}{body.removeprefix(uses)}end\n".replace("#", str(number))
 

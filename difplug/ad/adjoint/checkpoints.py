@@ -4,25 +4,19 @@ from dataclasses import replace
 
 from difplug.ad.adjoint.stack import Context, Sweeps, can_save, joined, size_of
 from difplug.ad.adjoint.sweep import sliced
-from difplug.ad.adjoint.trips import Trips, is_innermost
+from difplug.ad.adjoint.trips import Trips
 from difplug.ad.variables import in_order
-from difplug.ir.builder import Builder, trip_count
-from difplug.ir.nodes import Node, Variable, cone, ends_of
+from difplug.ir.builder import Builder
+from difplug.ir.nodes import Node, Variable, ends_of
 from difplug.ir.steps import (
     Do,
     Exit,
     If,
-    Invoke,
     Label,
     Loop,
     Step,
-    accesses,
-    bodies,
     copied,
-    operands,
-    targets,
     variables_in,
-    walk,
     written,
 )
 from difplug.ir.types import DOUBLE, LONG
@@ -30,40 +24,6 @@ from difplug.ir.types import DOUBLE, LONG
 # So many numbers are kept before the first checkpoint. Up to here, to run again saves nothing.
 _TAPED_WORDS = 2**20
 _LONGEST_SEGMENT = 1e9
-_SHORT, _SHORT_INNERMOST = 8, 100
-_LINEAR = ("add", "sub", "neg", "mul", "convert")
-
-
-def may_run_long(loop: Do | Loop) -> bool:
-    """False for a short loop, and for a sweep over an array, which that array's size bounds."""
-    return isinstance(loop, Loop) or not (_is_short(loop) or _sweeps_array(loop, frozenset()))
-
-
-def _is_short(loop: Do) -> bool:
-    trips = trip_count(loop.first, loop.last, loop.stride)
-    return trips.is_constant and trips.value <= (_SHORT_INNERMOST if is_innermost(loop) else _SHORT)
-
-
-def _sweeps_array(step: Step, indices: frozenset[Variable]) -> bool:
-    if isinstance(step, Do) and not _is_short(step):
-        indices |= {step.index.value}
-        nodes = [node for inner in walk(step.body) for node in (*operands(inner), *targets(inner))]
-        if not any(indices <= _spanning(access, indices) for access in accesses(nodes)):
-            return False
-    inner = (each for body in bodies(step) for each in body)
-    return not isinstance(step, Invoke) and all(_sweeps_array(each, indices) for each in inner)
-
-
-def _spanning(access: Node, indices: frozenset[Variable]) -> set[Variable]:
-    """The indices that reach a new element with each value, as in A(I,J) or A(I+N*J)."""
-    found: set[Variable] = set()
-    for subscript in access.args:
-        own = variables_in([subscript]) & indices
-        nodes = cone([subscript])
-        is_linear = all(each.op in _LINEAR or not each.args for each in nodes)
-        strides = sum(each.op == "mul" for each in nodes)
-        found |= own if is_linear and len(own) <= 1 + strides else set()
-    return found
 
 
 class Checkpoints:

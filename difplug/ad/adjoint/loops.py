@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
-from difplug.ad.adjoint.checkpoints import Checkpoints, may_run_long
+from difplug.ad.adjoint.checkpoints import Checkpoints
 from difplug.ad.adjoint.frontier import is_costly
 from difplug.ad.adjoint.iterations import Iteration
+from difplug.ad.adjoint.long_loops import may_run_long
 from difplug.ad.adjoint.sections import Sections
 from difplug.ad.adjoint.stack import Context, Sweeps, can_keep, joined
 from difplug.ad.adjoint.sums import Independence

@@ -43,10 +43,10 @@ class Independence:
     def __init__(self, loop: Do | Loop, sweep: Sweep) -> None:
         self.loop = loop
         self.sweep = sweep
-        live = set(sweep.liveness.at_loop.get(loop, ()))
+        live = sweep.liveness.at(loop)
         for leaving in (step.then[-1] for step in loop.body if is_break(step)):
             assert isinstance(leaving, Exit)
-            live |= sweep.liveness.at_label[leaving.label]
+            live |= sweep.liveness.at(leaving.label)
         self.outliving = written(loop.body) & live
         used: set[Variable] = set()
         self.overwritten: set[Variable] = set()

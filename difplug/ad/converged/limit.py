@@ -138,7 +138,7 @@ class _Limit:
             )
         place = If(parts.way.apply("lt", 0), [Halt("")])
         around = _with(self.program.steps, self.loop, [place, *parts.dispatch])
-        needed = Liveness(around, self.wanted).at_branch[place][2]
+        needed = Liveness(around, self.wanted).at(place)
         named = {each.value for each in parts.marker.state}
         carried = sliced(parts.trip, needed | named).at_start
         while not (more := sliced(parts.trip, needed | named | carried).at_start) <= carried:

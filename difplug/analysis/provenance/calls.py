@@ -8,6 +8,7 @@ from difplug.analysis.aliases import (
     as_dummy,
     dummy_of,
     is_shared,
+    outlives,
     reach,
 )
 from difplug.analysis.provenance.facts import Bound, Chain, Fact, Facts, Frame, extended, joined
@@ -26,6 +27,9 @@ from difplug.ir.effects import (
 )
 from difplug.ir.steps import Step
 
+# A region as a callee knows it, whether that is all of it, and whether it is sure.
+_View = tuple[Region, bool, bool]
+
 
 @dataclass
 class _Summary:
@@ -39,6 +43,9 @@ class _Summary:
 class CallTracer(StoreTracer):
     _summaries: dict[tuple[Unit, bool, Bound], dict[Region, _Summary]] = field(default_factory=dict)
     _open: dict[tuple[Unit, bool, Bound], bool] = field(default_factory=dict)
+    _views: dict[tuple[CallEffect, Unit, bool], dict[Region, list[_View]]] = field(
+        default_factory=dict
+    )
 
     def _run(self, frame: Frame, starts: Mapping[Step, Facts]) -> Facts:
         flow = self.graph.flow(frame.routine)
@@ -94,19 +101,18 @@ class CallTracer(StoreTracer):
         )
         bound = frozenset(pair for pair in passed if pair[1])
         is_open = bool(bound) or (frame.is_near and self.graph.calls_unknown(callee))
-        inner = {
-            fact: [*self._inside(fact, callee, given, is_open)]
-            for fact in facts
-            if not fact.is_read
-        }
-        asked = [region for each in inner.values() for region, _, _ in each]
+        inner = self._views.setdefault((call, callee, is_open), {})
+        wanted = dict.fromkeys(fact.region for fact in facts if not fact.is_read)
+        for region in (each for each in wanted if each not in inner):
+            inner[region] = [*self._inside(region, callee, given, is_open)]
+        asked = [region for each in wanted for region, _, _ in inner[each]]
         key = (callee, frame.is_near, bound)
         is_exact = key not in self._open
         summaries = self._summarized(key, asked) if asked else {}
         before: Facts = {}
         note = ((call.origin, f"{callee.name} is called here"),) if call.origin else ()
         for fact, chain in facts.items():
-            regions = inner.get(fact, [])
+            regions = () if fact.is_read else inner[fact.region]
             survives = not regions
             for region, is_whole, is_sure in regions:
                 summary = summaries[region]
@@ -126,36 +132,29 @@ class CallTracer(StoreTracer):
                         frame.hits.setdefault(new, longer)
                     else:
                         new = new._replace(is_read=found.is_read)
-                        before = (
-                            dict(self._returned(frame, call, callee, new, longer, is_exact))
-                            | before
-                        )
+                        for each in self._returned(frame, call, callee, new, longer, is_exact):
+                            before.setdefault(*each)
             if survives:
                 before[fact] = chain
         return before
 
     def _inside(
-        self, fact: Fact, callee: Unit, given: dict[Symbol, Argument], is_open: bool
-    ) -> Iterator[tuple[Region, bool, bool]]:
-        """A region as the callee knows it, whether that is all of it, and whether it is sure."""
+        self, region: Region, callee: Unit, given: dict[Symbol, Argument], is_open: bool
+    ) -> Iterator[_View]:
         for dummy, argument in given.items():
-            is_input = (
-                dummy.attributes & {"VALUE", "INTENT(IN)"} and "POINTER" not in dummy.attributes
-            )
-            for each in argument.references if argument.is_variable and not is_input else ():
+            for each in (
+                argument.references if argument.is_variable and not dummy.is_read_only else ()
+            ):
                 own = self.graph.region(dummy)
-                for shared, is_sure in self._overlaps(reach(each, own), fact.region):
+                for shared, is_sure in self._overlaps(reach(each, own), region):
                     is_whole = (
-                        shared == fact.region
-                        and each.is_exact
-                        and shared.end - shared.start <= own.end
+                        shared == region and each.is_exact and shared.end - shared.start <= own.end
                     )
                     yield as_dummy(shared, each, own), is_whole, is_sure
-        if self._outlives(fact, callee) and (
-            (is_open and is_shared(fact.region))
-            or (callee.main or callee) in self.graph.writing(fact.region)
+        if outlives(region, callee, self.graph) and (
+            (is_open and is_shared(region)) or (callee.main or callee) in self.graph.writing(region)
         ):
-            yield fact.region, True, True
+            yield region, True, True
 
     def _returned(
         self,

@@ -45,11 +45,7 @@ def parallel_loops(steps: list[Step], results: Iterable[Variable]) -> dict[Step,
     found: dict[Step, Sharing] = {}
     inner: set[Step] = set()
     for loop in loops:
-        if (
-            live
-            and loop not in inner
-            and (sharing := _sharing(loop, live.at_loop.get(loop, set())))
-        ):
+        if live and loop not in inner and (sharing := _sharing(loop, live.at(loop))):
             found[loop] = sharing
             inner.update(walk(loop.body))
     return found

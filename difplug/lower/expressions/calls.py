@@ -36,6 +36,9 @@ def function_value(scope: Scope, call: Syntax) -> Value:
         derived := scope.project.type_named(home.unit, name)
     ):
         return structures.constructed(scope, call, derived)
+    own = meaning.intrinsic(name) if isinstance(meaning, Unseen) else None
+    if own and functions.exists(scope, own):
+        return functions.value(scope, call.made("apply", own, *call.parts))
     is_open = isinstance(meaning, Generic) or (isinstance(meaning, Unseen) and not meaning.certain)
     is_free = is_open or (symbol and "EXTERNAL" not in symbol.attributes)
     if is_free and functions.exists(scope, name):
@@ -99,7 +102,8 @@ def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
     if isinstance(symbol, Symbol) and symbol.is_dummy and name not in scope.project.rules:
         raise call.error(
             f"{name} is an argument of {symbol.unit.name}, so difplug cannot tell what is called",
-            f"call the routine by its own name, or declare the dimensions of {name}",
+            f"name what is passed, as in IN={symbol.unit.name}({name}=MYSUB) or CFN,F,{name}=MYSUB;"
+            f" or declare the dimensions of {name}",
         )
     return home, call.made("apply", name, *call.parts)
 

@@ -37,8 +37,7 @@ def keep(
         dummy = symbols.get(name)
         assigns = not result
         if unit and dummy:
-            is_read_only = dummy.attributes & {"INTENT(IN)", "VALUE"}
-            assigns = not is_read_only and bool(scope.lowering.writers.of(unit, name))
+            assigns = not dummy.is_read_only and bool(scope.lowering.writers.of(unit, name))
         if isinstance(actual, Syntax) or not _can_be_passed(actual, dummy, assigns):
             raise _cause(scope, call, unit)
         passed.append(_storage(scope, actual, dummy, after if assigns else None))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from difplug.analysis.graphs import reachable
 from difplug.frontend import effects
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.library.signatures import signature_of
@@ -35,6 +36,7 @@ class Writers:
         self.project = project
         self._by_name: dict[Unit, dict[str, list[Statement]]] = {}
         self._calls: dict[Statement, list[Invoked]] = {}
+        self._below: dict[Unit, set[Unit]] = {}
 
     def symbol(self, unit: Unit, name: str) -> Symbol | None:
         meaning = self.project.lookup(unit, name) or self.project.implicit_symbol(unit, name)
@@ -125,6 +127,12 @@ class Writers:
     def callees(self, unit: Unit) -> list[Unit]:
         calls = (call for each in unit.statements for call in self.calls(unit, each))
         return [call.unit for call in calls if call.unit]
+
+    def is_set_below(self, unit: Unit, symbol: Symbol) -> bool:
+        """Whether the unit, or a routine that it leads to, may assign a variable of that name."""
+        if unit not in self._below:
+            self._below[unit] = reachable([unit], self.callees)
+        return any(self.of(each, symbol.name) for each in self._below[unit])
 
     def in_namelists(self, unit: Unit, statement: Statement) -> Iterator[str]:
         """The names that a READ sets by naming their group."""

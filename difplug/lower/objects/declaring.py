@@ -31,6 +31,10 @@ class DeclaringScope(Scope):
             (self.code.steps if is_within else scope._entered.get(symbol.root, scope.entry)).extend(
                 steps
             )
+            # What may be assigned is copied on entry, though the model may never touch it.
+            is_input = symbol in scope.unless_allocated and "ALLOCATABLE" in symbol.attributes
+            if is_input and self.lowering.writers.is_set_below(self.lowering.unit, symbol):
+                self.view_of(self.project.part(symbol, parts.ALLOCATED))
         return scope.views[symbol]
 
     def declare_here(self, symbol: Symbol) -> None:

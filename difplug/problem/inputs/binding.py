@@ -1,5 +1,6 @@
 """Binding the variables that a definition reads and never assigns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from difplug.errors import DifplugError
@@ -30,16 +31,46 @@ class Inputs:
     assigned: set[Variable]
     # What the steps assign once their loops are unrolled, dead assignments too.
     stores: list[Step] = field(default_factory=list)
+    # The keys of the caches that are left as they are, and whether a card has vouched for any.
+    keys: set[Variable] = field(default_factory=set)
+    trusts_caches: bool = False
 
     def source(self, variable: Variable) -> View | DifplugError:
         try:
-            return self.sources.of(variable, self.assigned)
+            return self._found(variable, lambda: self.sources.of(variable, self.assigned))
         except DifplugError as error:
             # A pattern is the same whatever the reals are, so its routine need not have them.
             is_pattern = self.sources.card.keyword == "PAT"
             if isinstance(error, NoValueError) and is_pattern and variable.type.is_real:
                 return self.sources.missing(variable, error)
             return error
+
+    def _found(self, variable: Variable, find: Callable[[], View]) -> View:
+        """What is out of reach is the skeleton's, if the card says so, as in IN=FLUX(RHO=RHO)."""
+        try:
+            return find()
+        except DifplugError:
+            is_held = self.sources.model.symbols[variable].name in self.definition.constants
+            if view := self.sources.from_skeleton(variable) if is_held else None:
+                return view
+            raise
+
+    def advised(self, variable: Variable, error: DifplugError) -> DifplugError:
+        """The error of an input, with the way out that leaves the model untouched."""
+        model, definition = self.sources.model, self.definition
+        symbol, routine = model.symbols[variable], (definition.entry or definition.unit).name
+        if variable in self.keys and routine:
+            # To hold a key constant would lose the derivatives of all that it guards.
+            advice = (
+                "if it only spares computing again what would come out the same, "
+                f"put CRULE,CACHED({routine}) in the skeleton"
+            )
+            return DifplugError(replace(each, help=advice) for each in error.diagnostics)
+        if symbol.parent or symbol.name in definition.constants or model.can_reach(symbol):
+            return error
+        name = symbol.name
+        advice = f"or give the skeleton a {name} with its value, and {definition.holding(name)}"
+        return DifplugError(replace(e, help=f"{e.help}; {advice}") for e in error.diagnostics)
 
     def is_saved(self, variable: Variable) -> bool:
         """Whether it is kept between calls, where the skeleton cannot reach it."""
@@ -63,7 +94,7 @@ class Inputs:
 
     def _shape(self, variable: Variable) -> View | DifplugError:
         try:
-            return self.sources.shape_of(variable)
+            return self._found(variable, lambda: self.sources.shape_of(variable))
         except DifplugError as error:
             return error
 

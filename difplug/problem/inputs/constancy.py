@@ -44,12 +44,7 @@ class Verdict:
     def diagnostic(self, definition: Definition) -> Diagnostic:
         name, notes = self.name, tuple((each.position, text) for each, text in self.chain)
         where = f" at {notes[0][0]}" if notes else ""
-        held = (
-            f"write IN={definition.entry.name}({name}={name})"
-            if definition.entry
-            else f"add {name}={name} to the CFN card"
-        )
-        held = f"if it is meant as a constant, {held}"
+        held = f"if it is meant as a constant, {definition.holding(name)}"
         if self.is_sure:
             cause = "shares its storage with" if self.is_same_storage else "is computed from"
             advice = (

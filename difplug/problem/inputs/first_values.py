@@ -43,6 +43,7 @@ from difplug.passes.flags import with_flags
 from difplug.passes.rename import Renaming
 from difplug.problem.inputs.binding import Inputs
 from difplug.problem.inputs.constancy import Constancy, Verdict
+from difplug.problem.inputs.saved_state import patched_elements
 from difplug.problem.inputs.sources import NoValueError, StateError
 
 
@@ -99,8 +100,10 @@ class FirstValues:
         unseen = (*self.checked, *unsized, *(first.variable for first, _ in errors))
         self.model.keep_in_sight(self.steps, {v: self._original(v)[0] for v in unseen})
         if errors:
+            # What a cache holds is no cause of its own.
+            keys = [e for e in errors if self._original(e[0].variable)[0] in self.inputs.keys]
             raise DifplugError(
-                cause for each in errors for cause in self._placed(*each).diagnostics
+                cause for each in keys or errors for cause in self._placed(*each).diagnostics
             )
         return [*self.code.steps, *checked(self._with_copies(self.steps), self.checked, holders)]
 
@@ -110,8 +113,9 @@ class FirstValues:
     def _first_guess(self, variable: Variable) -> View | None:
         """A guess that the model keeps to itself is taken as on its first call."""
         original = self._original(variable)[0]
-        if original.shape is None:
-            return None
+        return None if original.shape is None else self._initial(original)
+
+    def _initial(self, original: Variable) -> View:
         return self.inputs.sources.initial_view(original, self.model.symbols[original])
 
     def _is_input(self, first: _FirstRead) -> bool:
@@ -155,8 +159,17 @@ class FirstValues:
             verdict = (
                 verdict if offset is None or any(offset in part for part in verdict.parts) else None
             )
-        if isinstance(source, DifplugError) and (value := self._untouched_data(original, element)):
-            self.code.set(self.model.table.load(variable), value)
+        is_table = isinstance(source, DifplugError) and original.bounds
+        patched = patched_elements(self.inputs, original) if is_table else None
+        if (
+            patched is not None
+            and element
+            and not any(may_coincide(each, element) for each in patched)
+        ):
+            self.code.set(self.model.table.load(variable), self._initial(original).at(element))
+        elif patched and variable.bounds and (offsets := _offsets(original, patched)):
+            self.copied[variable] = self._initial(original), offsets
+            self.checked.append(variable)
         elif isinstance(source, DifplugError):
             return self._without_value(first, source)
         elif self._is_only_a_result(first, verdict):
@@ -211,10 +224,8 @@ class FirstValues:
         is_cache = first.is_cached and not (
             first.variable.bounds or is_pointer or isinstance(error, NoValueError)
         )
-        if (
-            is_state
-            or is_cache
-            or (first.is_certain and not is_only_copied(self.steps, first.variable))
+        if ((is_state or is_cache) and not self.inputs.trusts_caches) or (
+            first.is_certain and not is_only_copied(self.steps, first.variable)
         ):
             return error
         self.checked.append(first.variable)
@@ -253,27 +264,10 @@ class FirstValues:
             for each in model.routines_to(card)
         )
 
-    def _untouched_data(self, array: Variable, element: tuple[Node, ...]) -> Node | None:
-        """The initial value of an element, if only other elements are ever assigned."""
-        model, symbol, graph = self.model, self.model.symbols[array], self.inputs.sources.graph
-        place = array.offset([subscript.value for subscript in element]) if element else None
-        if (
-            place is None
-            or model.area_of(array) is not None
-            or not data.initialized(model.scope, symbol)
-        ):
-            return None
-        own = [(s, t) for s in self.inputs.stores for t in targets(s) if t.value is array]
-        if any(may_coincide(target.args, element) for _, target in own):
-            return None
-        if not graph.stores_to(graph.region(symbol)) <= {step.origin for step, _ in own}:
-            return None
-        return data.initial_values(model.scope, array)[place] or model.table.constant(0, array.type)
-
     def _placed(self, first: _FirstRead, error: DifplugError) -> DifplugError:
         model, (original, _) = self.model, self._original(first.variable)
         symbol = model.symbols[original]
-        placed = at_read(error, symbol, first.step)
+        placed = at_read(self.inputs.advised(original, error), symbol, first.step)
         is_callee = all(s.unit is not symbol.unit for s in model.project.scopes(model.unit))
         is_own = is_callee and model.area_of(original) is None
         is_named = model.project.can_name_part(model.skeleton.unit, symbol)
@@ -310,6 +304,16 @@ def at_read(error: DifplugError, symbol: Symbol, step: Step) -> DifplugError:
         name = re.search(rf"(?<![\w$]){re.escape(symbol.name)}(?![\w$])", step.origin.text)
         position = step.origin.position_at(name.start() if name else 0)
     return DifplugError(replace(d, position=d.position or position) for d in error.diagnostics)
+
+
+def _offsets(array: Variable, elements: list[tuple[Node, ...]]) -> tuple[range, ...] | None:
+    """None unless each is known now."""
+    are_constant = all(each and all(s.is_constant for s in each) for each in elements)
+    places = (
+        [array.offset([s.value for s in each]) for each in elements] if are_constant else [None]
+    )
+    known = [range(place, place + 1) for place in places if place is not None]
+    return tuple(known) if len(known) == len(places) else None
 
 
 def _copying(allocation: Allocate, source: View, skipped: tuple[range, ...]) -> list[Step]:

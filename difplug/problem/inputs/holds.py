@@ -1,18 +1,62 @@
 """The inputs that a card holds at a value, as in CFN,F,MODE=2 or IN=TP83(MODE=2)."""
 
 from difplug.errors import nearest
-from difplug.frontend.effects import mentioned
+from difplug.frontend.effects import applied_names, mentioned
 from difplug.frontend.text import Span
+from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Assign, Step
 from difplug.ir.views import View
 from difplug.problem.definitions import Definition
 from difplug.problem.skeleton import Model
 
+_CALLED = ("SUBROUTINE", "FUNCTION")
+
+
+def bind_procedures(model: Model, definition: Definition) -> None:
+    """A procedure argument is held at a routine, as in IN=SOLVE(FCN=RESIDUAL)."""
+    bound = {}
+    for name, written in definition.card.holds.items():
+        if _is_procedure(model, name):
+            routine = _routine(model, written)
+            bound[name] = model.scope_of(routine.main or routine) if routine else model.scope
+    model.scope.procedures = {n: (s, definition.card.holds[n].text) for n, s in bound.items()}
+
+
+def _is_procedure(model: Model, name: str) -> bool:
+    symbol, unit = model.scope.symbol(name), model.unit
+    if name not in unit.dummies or not symbol:
+        return name in unit.dummies
+    is_applied = any(name in applied_names(each.span) for each in unit.statements)
+    is_data = symbol.dimensions or (symbol.type and symbol.type.starts_with("CHARACTER"))
+    return "EXTERNAL" in symbol.attributes or (is_applied and not is_data)
+
+
+def _routine(model: Model, written: Span) -> Unit | None:
+    """None for one that has only a rule."""
+    project, name = model.project, written.text
+    found = [each for each in project.routines if each.name == name and each.kind in _CALLED]
+    seen = project.lookup(model.skeleton.unit, name)
+    if seen in found or len(found) == 1:
+        return seen if isinstance(seen, Unit) and seen in found else found[0]
+    if found:
+        raise written.error(
+            f"{name} is defined at {found[0].position} and at {found[1].position}",
+            "give only the file that is meant",
+        )
+    if name not in project.rules and name not in project.call_rules:
+        raise written.error(
+            f"the sources have no subroutine, function or ENTRY {name}",
+            nearest(name, (each.name for each in project.routines), "give its file too"),
+        )
+    return None
+
 
 def held_steps(model: Model, definition: Definition) -> list[Step]:
     steps: list[Step] = []
     for name, written in definition.card.holds.items():
+        if name in model.scope.procedures:
+            continue
         if not _is_known(model, definition, name, written) or name in definition.constants:
             continue
         view = model.scope.view(model.scope.parse(written).made("name", name))

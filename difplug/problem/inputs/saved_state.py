@@ -3,13 +3,13 @@
 The generated code holds no state, so it sets its own copies at each evaluation.
 """
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
 from difplug.analysis.liveness import Liveness
 from difplug.analysis.solver import solve
-from difplug.ir.nodes import Node, Variable
+from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.steps import (
     Assign,
     Call,
@@ -20,6 +20,7 @@ from difplug.ir.steps import (
     Refusal,
     Step,
     expanded,
+    operands,
     read,
     targets,
     variables_in,
@@ -61,22 +62,37 @@ def invariant_steps(inputs: Inputs, variable: Variable) -> list[Step]:
     steps = pruned(
         [*steps, *(stops if isinstance(last, Loop) else [])], [variable], lambda step: False
     )
-    return steps if _is_constant(inputs, steps, [variable]) and not _has_calls(steps) else []
+    return steps if is_constant(inputs, steps, [variable]) and not _has_calls(steps) else []
+
+
+def patched_elements(inputs: Inputs, array: Variable) -> list[tuple[Node, ...]] | None:
+    """The subscripts at which a DATA table is assigned, if the definition alone does that."""
+    model, graph = inputs.sources.model, inputs.sources.graph
+    symbol = model.symbols[array]
+    is_own = model.area_of(array) is None and array.shape is not None
+    if not (is_own and data.initialized(model.scope, symbol)):
+        return None
+    own = [(s, t) for s in inputs.stores for t in targets(s) if t.value is array]
+    if not graph.stores_to(graph.region(symbol)) <= {step.origin for step, _ in own}:
+        return None
+    return [target.args if target.op == "load" else () for _, target in own]
 
 
 def _has_calls(steps: list[Step]) -> bool:
     return any(isinstance(step, Call) for step in walk(steps))
 
 
-def _is_constant(inputs: Inputs, steps: list[Step], wanted: Iterable[Variable]) -> bool:
-    """Whether the steps read nothing but DATA, and what they have assigned themselves."""
+def is_constant(
+    inputs: Inputs, steps: list[Step], wanted: Iterable[Variable], given: Container[Variable] = ()
+) -> bool:
+    """Whether the steps read nothing but DATA, what is given, and what they have assigned."""
     made, live = written(steps), Liveness(steps, wanted).at_start & read(steps)
     named = inputs.sources.model.symbols
     is_refused = any(isinstance(step, Refusal) for step in walk(steps))
     return not is_refused and all(
         v.bounds or v.type.is_text or v not in named if v in made else inputs.is_data(v)
         for v in live
-        if v.is_private
+        if v.is_private and v not in given
     )
 
 
@@ -144,12 +160,25 @@ def _first_outcome(steps: list[Step], copies: list[If], first: dict[Variable, No
 def _is_set_up(
     inputs: Inputs, steps: list[Step], copies: list[If], truth: bool, wanted: set[Variable]
 ) -> bool:
-    """Whether that branch sets tables which nothing else changes, and the other sets nothing."""
+    """Whether that branch sets tables, to the same constants in each copy."""
+    tables = tables_set_by(inputs, steps, copies, truth, wanted)
+    if tables is None:
+        return False
+    branches = [pruned(copy.then if truth else copy.otherwise, tables) for copy in copies]
+    nodes = (cone(node for step in walk(each) for node in operands(step)) for each in branches)
+    constants = {frozenset(node for node in each if node.is_constant) for each in nodes}
+    return len(constants) == 1 and all(is_constant(inputs, each, tables) for each in branches)
+
+
+def tables_set_by(
+    inputs: Inputs, steps: list[Step], copies: list[If], truth: bool, wanted: set[Variable]
+) -> set[Variable] | None:
+    """What that branch sets, if nothing else changes it and the other branch sets nothing."""
     model, graph = inputs.sources.model, inputs.sources.graph
     branches = [copy.then if truth else copy.otherwise for copy in copies]
     inside = set(walk(step for branch in branches for step in branch))
     if any(isinstance(s, Exit) and s.label not in inside for s in walk(copies)):
-        return False
+        return None
     # What the test only decides for itself, as a count of calls does, is of no account.
     plain = expanded(
         steps,
@@ -167,24 +196,20 @@ def _is_set_up(
             or (isinstance(step, If) and step.origin is copies[0].origin)
         ),
     )
-    needed = {
-        v
-        for s, (_, _, after) in live.at_branch.items()
-        if s.origin is copies[0].origin
-        for v in after
-    }
+    tests = (s for s in walk(plain) if isinstance(s, If) and s.origin is copies[0].origin)
+    needed = {variable for test in tests for variable in live.at(test)}
     tables = written(branches[0]) & needed
     if written(copies[0].otherwise if truth else copies[0].then) & needed:
-        return False
+        return None
     origins = {step.origin for step in inside}
     elsewhere = {
         target.value for step in walk(steps) if step not in inside for target in targets(step)
     }
     symbols = [model.symbols.get(variable) for variable in tables]
     # Without SAVE, old compilers kept a local variable all the same.
-    return (
+    are_own = (
         tables.isdisjoint(elsewhere)
         and all(symbol and not symbol.is_dummy for symbol in symbols)
         and all(origins >= graph.stores_to(graph.region(symbol)) for symbol in symbols if symbol)
-        and _is_constant(inputs, pruned(branches[0], tables), tables)
     )
+    return tables if are_own else None

@@ -107,6 +107,16 @@ class Sources:
         """For an array whose values need not come from anywhere."""
         return self._view(variable, self.model.symbols[variable])
 
+    def from_skeleton(self, variable: Variable) -> View | None:
+        """The skeleton's namesake, for a variable that the generated code has no way to."""
+        symbol, skeleton = self.model.symbols[variable], self.model.skeleton
+        own = skeleton.symbol(symbol.name) if skeleton.gives(symbol.name) else None
+        if not own or self.model.can_reach(symbol):
+            return None
+        source = skeleton.variable(own)
+        self._check_fit(variable, source, own)
+        return self._as_variable(variable, source)
+
     def missing(self, variable: Variable, error: DifplugError) -> View:
         """A stand-in, for a pattern, that is an error only if the generated code reads it."""
         source = Variable(variable.name, variable.type, variable.bounds, Missing(error))

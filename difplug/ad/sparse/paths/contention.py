@@ -103,7 +103,7 @@ class Contention:
             suspension.clobbered = {t.value: t for t in assigned if t.value in suspension.needs}
 
     def _of_branch(self, step: If) -> tuple[Suspension, Suspension | None]:
-        _, at_otherwise, after = self.live.at_branch[step]
+        at_otherwise, after = self.live.at_else(step), self.live.at(step)
         place = self.places[step]
         middle, end = place + _size(step.then) + 0.5, place + _size([step]) - 0.5
         second = Suspension(place, place, middle, at_otherwise, is_alone=True)
@@ -126,7 +126,7 @@ class Contention:
                 others = (*self.suspensions, *self.labels.values())
                 if rivals := [w.since for w in others if w.start < place < w.end < end]:
                     self.contested.add(jump)
-                    needs = self.live.at_label.get(jump.label, set())
+                    needs = self.live.at(jump.label)
                     suspension = self.labels.setdefault(
                         jump.label, Suspension(end, end, end, needs)
                     )

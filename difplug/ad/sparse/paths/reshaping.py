@@ -129,9 +129,7 @@ class Reshaped:
         """What uses a subscript that the branch chooses. Each side can have its own copy."""
         if self.contention.branches.keys().isdisjoint(walk([branch])):
             return []
-        assigned = (
-            written([branch]) & self.contention.live.at_branch[branch][2] & self.contention.unknown
-        )
+        assigned = written([branch]) & self.contention.live.at(branch) & self.contention.unknown
         chosen = {v for v in assigned - self.contention.active if not v.bounds}
         tail = list(takewhile(lambda step: not isinstance(step, Label), after)) if chosen else []
         if not self._steers(chosen, tail):
@@ -150,7 +148,7 @@ class Reshaped:
             return True
         if contention.contested.isdisjoint(contention.exits(loop)):
             return False
-        counters = (written(loop.body) & contention.live.at_loop[loop]) - contention.active
+        counters = (written(loop.body) & contention.live.at(loop)) - contention.active
         if is_endless(loop):
             return not (self._has_own_end(loop) and self._steers(counters, loop.body))
         return not (self._steers({loop.index.value, *counters}, loop.body) or self._sweeps(loop))
@@ -177,7 +175,7 @@ class Reshaped:
         return [t for t in self._carried(loop) if not changed.isdisjoint(variables_in(t.args))]
 
     def _carried(self, loop: Do) -> list[Node]:
-        carried = self.contention.active & self.contention.live.at_loop[loop]
+        carried = self.contention.active & self.contention.live.at(loop)
         every = (target for step in walk(loop.body) for target in targets(step))
         return [target for target in dict.fromkeys(every) if target.value in carried]
 
