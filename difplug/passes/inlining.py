@@ -202,10 +202,16 @@ def _needs_its_caller(procedure: Procedure) -> bool:
         steps = list(walk(pruned(procedure.body, procedure.assigned)))
     nodes = cone(node for step in steps for node in operands(step))
     return any(node.op == "call" and node.value.reaches for node in nodes) or any(
-        isinstance(step, Call | Refusal)
+        (isinstance(step, Call | Refusal) and not _is_inquiry(step))
         or (isinstance(step, Allocate) and step.array.value in procedure.parameters)
         for step in steps
     )
+
+
+def _is_inquiry(step: Step) -> bool:
+    """Whether it is the likes of D1MACH(4), which gives the same wherever it stands."""
+    is_function = isinstance(step, Call) and step.is_pure and step.result and not step.changed
+    return bool(is_function) and all(each.is_constant for each in operands(step))
 
 
 def _has_odd_arguments(call: Invoke) -> bool:

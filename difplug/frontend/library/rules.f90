@@ -557,6 +557,51 @@ subroutine xPOSV(uplo_u, n, nrhs, a, lda, b, ldb, info, order)
   if (info == 0) call xPOTRS_PAIRED(uplo_u, n, nrhs, a, lda, b, ldb, info, order, f, e)
 end
 
+subroutine xTRTRS(uplo_u, trans_n, diag_u, n, nrhs, a, lda, b, ldb, info)
+  logical :: uplo_u, trans_n, diag_u
+  real(wp) :: a(lda,*)
+  real(wp), intent(inout) :: b(ldb,*)
+  integer, intent(inout) :: info
+  info = 0
+  do k = merge(0, n, diag_u), 1, -1
+    if (a(k,k) == 0) info = k
+  end do
+  do j = 1, merge(nrhs, 0, info == 0)
+    call xTRSV(uplo_u, trans_n, diag_u, n, a, lda, b(1,j), 1)
+  end do
+end
+
+! A triangle of the inverse of a triangular matrix, or with is_factor of the one that it factors.
+subroutine inverted(is_factor, uplo_u, diag_u, n, a, lda, info)
+  logical :: is_factor, uplo_u, diag_u
+  real(wp) :: a(lda,*), inverse(n,n)
+  inverse = 0
+  do k = 1, n
+    inverse(k,k) = 1
+  end do
+  call xTRTRS(uplo_u, .not. (is_factor .and. uplo_u), diag_u, n, n, a, lda, inverse, n, info)
+  if (is_factor) call xTRTRS(uplo_u, uplo_u, diag_u, n, n, a, lda, inverse, n, info)
+  do j = 1, merge(n, 0, info == 0)
+    do i = merge(1, j, uplo_u), merge(j, n, uplo_u)
+      if (i /= j .or. .not. diag_u) a(i,j) = inverse(i,j)
+    end do
+  end do
+end
+
+subroutine xTRTRI(uplo_u, diag_u, n, a, lda, info)
+  logical :: uplo_u, diag_u
+  real(wp), intent(inout) :: a(lda,*)
+  integer, intent(inout) :: info
+  call inverted(.false., uplo_u, diag_u, n, a, lda, info)
+end
+
+subroutine xPOTRI(uplo_u, n, a, lda, info)
+  logical :: uplo_u
+  real(wp), intent(inout) :: a(lda,*)
+  integer, intent(inout) :: info
+  call inverted(.true., uplo_u, .false., n, a, lda, info)
+end
+
 ! The diagonal of the band is in row kl+ku+1, and the first kl rows take the fill.
 subroutine xGBTRF(m, n, kl, ku, a, lda, ipiv, info, f, e)
   real(wp), intent(inout) :: a(lda,*)

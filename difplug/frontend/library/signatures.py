@@ -9,8 +9,8 @@ from typing import NamedTuple
 OWN_ARGUMENTS = ("ORDER", "VARIES", "F", "E")
 _KINDS = {"S": 4, "D": 8}
 _ROUTINE = re.compile(r"(?:subroutine|function) (I?x[A-Z0-9]+)\((.*?)\)(.*?)^end$", re.S | re.M)
-# With no rule, they are still known to reach nothing but their arguments.
-_PASSIVE = {"DLAMCH": 8, "SLAMCH": 4}
+# The functions by which LAPACK, PORT and MINPACK ask about the machine. The answer never changes.
+MACHINE_CONSTANTS = {"DLAMCH": 8, "SLAMCH": 4, "D1MACH": 8, "R1MACH": 4, "I1MACH": 4, "DPMPAR": 8}
 
 
 class Signature(NamedTuple):
@@ -33,7 +33,7 @@ def rules_source(kind: int) -> tuple[str, ...]:
 
 @cache
 def signatures() -> dict[str, Signature]:
-    found = {name: Signature(kind, ("CMACH",), ()) for name, kind in _PASSIVE.items()}
+    found = {name: Signature(kind, ("CMACH",), ()) for name, kind in MACHINE_CONSTANTS.items()}
     for name, listed, body in _ROUTINE.findall(_table()):
         dummies = tuple(each for each in listed.upper().split(", ") if each not in OWN_ARGUMENTS)
         declared = ",".join(re.findall(r"intent\(inout\) :: (.*)", body))

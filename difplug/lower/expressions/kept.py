@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from difplug.errors import DifplugError
 from difplug.frontend import parts
+from difplug.frontend.library.signatures import MACHINE_CONSTANTS
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.units import Unit
@@ -49,7 +50,18 @@ def keep(
     step = Call(
         name, module, passed, changed, result, reaches, keywords=tuple(names) if skips else ()
     )
+    if name in MACHINE_CONSTANTS and result and not changed:
+        step.is_pure, step.reaches = True, frozenset()
     scope.code.add(step, *after.steps)
+
+
+def is_better_called(scope: Scope, unit: Unit) -> bool:
+    """Whether it gives machine constants that it works out on its first call.
+
+    To follow that, each routine that leads to it would have to be written out.
+    """
+    data = scope.project.declarations(unit).data if unit.name in MACHINE_CONSTANTS else ()
+    return not unit.host and any(scope.lowering.writers.of(unit, name) for name in data)
 
 
 def _cause(scope: Scope, call: Syntax, unit: Unit | None) -> DifplugError:

@@ -34,7 +34,8 @@ def call_of(
     has_source = unit in scope.project.implemented
 
     def once(given: dict[str, Actual]) -> Value | None:
-        if has_source and unit not in scope.lowering.lessons.kept:
+        is_kept = unit in scope.lowering.lessons.kept or kept.is_better_called(scope, unit)
+        if has_source and not is_kept:
             with placed_at(call):
                 view = invoke(scope, home, call, unit, given, way)
             return view and copying.value_of(view)

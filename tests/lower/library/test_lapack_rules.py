@@ -105,6 +105,12 @@ CASES = {
     "positive definite, with the factors read": (FACTORS, 4, """
         call xposv(uplo, n, 1, a, 7, u, 18, info)
         call xpotrs(uplo, n, 2, a, 7, b, 7, info)"""),
+    "triangles and inverses": (FACTORS, 4, """
+        c = a
+        call xtrtrs(uplo, trans, diag, n, 2, c, 7, b, 7, info)
+        call xtrtri(uplo, diag, n, c, 7, info)
+        call xpotrf(uplo, n, a, 7, info)
+        call xpotri(uplo, n, a, 7, info)"""),
     "banded": (LEFT_ALONE, 0, """
         call xgbsv(n + 1, 2, 1, 2, c, 7, ipiv, b, 7, info)
         c = 0
