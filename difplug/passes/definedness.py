@@ -11,55 +11,80 @@ from difplug.ir.steps import (
     Halt,
     If,
     Invoke,
+    Procedure,
     Step,
     accesses,
     expanded,
     operands,
+    read,
     variables_in,
     walk,
     with_bodies,
     written,
 )
-from difplug.passes.flags import with_flags
+from difplug.passes.flags import Flagging, Flags, flags_for
 
 
 def checked(
     steps: list[Step], variables: list[Variable], results: Collection[Variable]
 ) -> list[Step]:
-    """To copy such a value into a scalar is not yet to use it: the copy is checked in its turn."""
     passed = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
-    names = {variable: variable.name for variable in variables if variable not in passed}
-    copies = [step for step in walk(steps) if _is_copy(step)]
-    invoked = variables_in([n for s in walk(steps) if isinstance(s, Invoke) for n in s.arguments])
-    for step in copies:
-        target, source = step.target.value, step.value.value
-        if source in names and not (target in results or target in passed or target in invoked):
-            names.setdefault(target, names[source])
-    steps, flags = with_flags(steps, list(names))
-    carried = {step for step in copies if {step.target.value, step.value.value} <= flags.keys()}
-    carried = {step for step in carried if step.target.value not in results}
+    return _Checking().steps(steps, flags_for(v for v in variables if v not in passed), results)
 
-    def is_set(load: Node) -> Node:
-        return load.table.load(flags[load.value], load.args)
 
-    def guarded(step: Step) -> Iterator[Step]:
-        reads = step.value.args if isinstance(step, Assign) and step in carried else operands(step)
-        for load in dict.fromkeys(accesses(reads)):
-            if load.value in flags and load.op == "load":
-                halt = Halt(f"the definition reads {names[load.value]} before it assigns it")
-                yield If(~is_set(load), [halt], origin=step.origin)
-        yield step
+class _Checking(Flagging):
+    def takes_flag(self, procedure: Procedure, parameter: Variable) -> bool:
+        return parameter not in procedure.results
 
-    def passing_on(body: list[Step]) -> list[Step]:
-        """After each copy stands the step that sets its flag."""
-        return [
-            replace(step, value=is_set(before.value))
-            if isinstance(step, Assign) and isinstance(before, Assign) and before in carried
-            else with_bodies(step, passing_on)
-            for before, step in zip([Step(), *body], body, strict=False)
-        ]
+    def body(self, procedure: Procedure, flags: Flags) -> list[Step]:
+        return self.steps(procedure.body, flags, procedure.parameters, procedure.parameters)
 
-    return expanded(passing_on(steps), guarded) if flags else steps
+    def steps(
+        self,
+        steps: list[Step],
+        flags: Flags,
+        results: Collection[Variable],
+        given: Collection[Variable] = (),
+    ) -> list[Step]:
+        """To copy such a value into a scalar is not yet to use it: the copy is checked in turn."""
+        passed = written(step for step in walk(steps) if isinstance(step, Call))
+        passed |= read(step for step in walk(steps) if isinstance(step, Invoke))
+        names = {variable: variable.name for variable in flags}
+        copies = [step for step in walk(steps) if _is_copy(step)]
+        for step in copies:
+            target, source = step.target.value, step.value.value
+            if source in names and not (target in results or target in passed):
+                names.setdefault(target, names[source])
+        flags = flags_for(names) | flags
+        steps = self.marked(steps, flags, given)
+        carried = {s for s in copies if {s.target.value, s.value.value} <= flags.keys()}
+        carried = {step for step in carried if step.target.value not in results}
+
+        def is_set(load: Node) -> Node:
+            return load.table.load(flags[load.value], load.args)
+
+        def guarded(step: Step) -> Iterator[Step]:
+            reads = operands(step)
+            if isinstance(step, Invoke) or step in carried:
+                reads = [
+                    n for each in reads for n in (each.args if each.value in flags else [each])
+                ]
+            for load in dict.fromkeys(accesses(reads)):
+                if load.value in flags and load.op == "load":
+                    halt = Halt(f"the definition reads {names[load.value]} before it assigns it")
+                    yield If(~is_set(load), [halt], origin=step.origin)
+            yield step
+
+        def passing_on(body: list[Step]) -> list[Step]:
+            """After each copy stands the step that sets its flag."""
+            return [
+                replace(step, value=is_set(before.value))
+                if isinstance(step, Assign) and isinstance(before, Assign) and before in carried
+                else with_bodies(step, passing_on)
+                for before, step in zip([Step(), *body], body, strict=False)
+            ]
+
+        return expanded(passing_on(steps), guarded) if flags else steps
 
 
 def is_only_copied(steps: list[Step], array: Variable) -> bool:

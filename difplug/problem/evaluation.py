@@ -71,7 +71,6 @@ def evaluation(
         is_plain = is_plain and not inputs.results & sources.variables.keys()
     if holds:
         body = propagated([*holds, *body])
-    model.keep_in_sight(body, {v: v for v in written(body) if inputs.is_saved(v)})
     body = without_caches(inputs, as_on_first_call(inputs, body, inputs.results))
     above = steps_above(inputs, holds, body)
     inputs.assigned |= written(above)
@@ -102,7 +101,6 @@ def evaluation(
         unsure = Liveness(steps, holders).at_start if live.intersection(holders) else unsure
     by_call = {n.value for step in walk(steps) if isinstance(step, Call) for n in step.changed}
     flagged = [v for v in holders if v in unsure and v not in by_call]
-    model.keep_in_sight(steps, {v: renaming.sources[v][0] for v in flagged})
     steps, flags = with_flags(steps, flagged)
     if definition.entry:
         checks.check_variables_read(sources, definition, steps, written(whole))

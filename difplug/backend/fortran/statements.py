@@ -141,7 +141,9 @@ class _Writer:
 
     def _invoke(self, step: Invoke) -> None:
         self.listing.credit(step.origin)
-        arguments = self.assignments.values([*map(_as_passed, step.arguments)])
+        arguments = self.assignments.values(
+            [_as_passed(given) if p.bounds else given for p, given in step.pairs]
+        )
         self.listing.say(f"CALL {self.callees.name(step.procedure)}({','.join(arguments)})")
 
     def _halt(self, step: Halt) -> None:

@@ -35,7 +35,7 @@ from difplug.passes.dead_code import pruned
 from difplug.passes.jumps import tidy
 from difplug.passes.propagate import propagated
 from difplug.problem.inputs.binding import Inputs
-from difplug.problem.inputs.saved_state import is_constant, tables_set_by
+from difplug.problem.inputs.saved_state import is_constant, show_saved, tables_set_by
 
 
 class _Lookup(NamedTuple):
@@ -64,6 +64,7 @@ def without_caches(inputs: Inputs, steps: list[Step]) -> list[Step]:
     copies: dict[Statement | None, _Tests] = {}
     for test, lookups in _of_caches(inputs, steps):
         copies.setdefault(test.origin, {})[test] = lookups
+    show_saved(inputs, steps, written(t for o in copies.keys() - declared for t in copies[o]))
     missed: dict[Statement | None, list[_Lookup]] = {}
     for origin, own in copies.items():
         inputs.trusts_caches |= origin in declared

@@ -4,12 +4,12 @@ Each gets a copy of its input, or is refused, or is checked as the code runs.
 """
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import takewhile
-from typing import NamedTuple
 
 from difplug.analysis.activity import active_variables
+from difplug.analysis.first_reads import FirstRead, first_reads
 from difplug.analysis.guesses import first_guesses
 from difplug.analysis.intervals import elements_read, interval
 from difplug.errors import DifplugError, refusal
@@ -22,17 +22,10 @@ from difplug.ir.rules import smooth_loads
 from difplug.ir.steps import (
     Allocate,
     Assign,
-    Call,
     CallSite,
-    Exit,
-    If,
-    Invoke,
     Step,
-    accesses,
     expanded,
     mapped,
-    operands,
-    targets,
     walk,
     written,
 )
@@ -45,19 +38,6 @@ from difplug.problem.inputs.binding import Inputs
 from difplug.problem.inputs.constancy import Constancy, Verdict
 from difplug.problem.inputs.saved_state import patched_elements
 from difplug.problem.inputs.sources import NoValueError, StateError
-
-
-class _FirstRead(NamedTuple):
-    """It `is_certain` if no assignment can come before it, and `is_early` if none stands above it.
-
-    It `is_cached` if it is early, or stands under no condition while all assignments above do.
-    """
-
-    variable: Variable
-    step: Step
-    is_certain: bool
-    is_early: bool
-    is_cached: bool
 
 
 class FirstValues:
@@ -79,9 +59,7 @@ class FirstValues:
     def given(self, live: Collection[Variable], holders: Collection[Variable]) -> list[Step]:
         """The steps, with the first values of these variables."""
         changed, errors = written(self.steps), []
-        firsts = [
-            first for first in _first_reads(self.steps, live, changed) if self._is_input(first)
-        ]
+        firsts = [*filter(self._is_input, first_reads(self.steps, live))]
         sources = {
             first.variable: self.inputs.source(self._original(first.variable)[0])
             for first in firsts
@@ -97,7 +75,7 @@ class FirstValues:
             if error := self._give(first, source, verdict, first.variable in changed):
                 errors.append((first, error))
         unsized = (v for v, (view, _) in self.copied.items() if None in view.extents)
-        unseen = (*self.checked, *unsized, *(first.variable for first, _ in errors))
+        unseen = (*unsized, *(first.variable for first, _ in errors))
         self.model.keep_in_sight(self.steps, {v: self._original(v)[0] for v in unseen})
         if errors:
             # What a cache holds is no cause of its own.
@@ -118,7 +96,7 @@ class FirstValues:
     def _initial(self, original: Variable) -> View:
         return self.inputs.sources.initial_view(original, self.model.symbols[original])
 
-    def _is_input(self, first: _FirstRead) -> bool:
+    def _is_input(self, first: FirstRead) -> bool:
         """False for a local variable, which is as undefined in the model as in the code."""
         model, (original, _) = self.model, self._original(first.variable)
         symbol = model.symbols.get(original)
@@ -148,7 +126,7 @@ class FirstValues:
 
     def _give(
         self,
-        first: _FirstRead,
+        first: FirstRead,
         source: View | DifplugError,
         verdict: Verdict | None,
         is_assigned: bool,
@@ -206,7 +184,7 @@ class FirstValues:
                 self.code.set(self.model.table.load(variable), source.at(element))
         return None
 
-    def _is_only_a_result(self, first: _FirstRead, verdict: Verdict | None) -> bool:
+    def _is_only_a_result(self, first: FirstRead, verdict: Verdict | None) -> bool:
         """A result gets no copy unless it is updated, since the skeleton's is often the target."""
         original, inputs = self._original(first.variable)[0], self.inputs
         if original not in inputs.results or first.is_certain:
@@ -216,7 +194,7 @@ class FirstValues:
         is_updated = first.is_early or original in inputs.sources.variables
         return not is_updated and bool(verdict or inputs.is_target(original))
 
-    def _without_value(self, first: _FirstRead, error: DifplugError) -> DifplugError | None:
+    def _without_value(self, first: FirstRead, error: DifplugError) -> DifplugError | None:
         """Where it shows only at run time which values are read first, they are checked then."""
         symbol = self.model.symbols[self._original(first.variable)[0]]
         is_state = isinstance(error, StateError) and data.initialized(self.model.scope, symbol)
@@ -231,7 +209,7 @@ class FirstValues:
         self.checked.append(first.variable)
         return None
 
-    def _check_cache(self, first: _FirstRead, original: Variable) -> None:
+    def _check_cache(self, first: FirstRead, original: Variable) -> None:
         """Warn of an argument that is computed from the variables on some paths, and else kept."""
         symbol, sources = self.model.symbols[original], self.inputs.sources
         if not symbol.is_dummy or first.is_early or symbol.name in self.inputs.definition.constants:
@@ -264,7 +242,7 @@ class FirstValues:
             for each in model.routines_to(card)
         )
 
-    def _placed(self, first: _FirstRead, error: DifplugError) -> DifplugError:
+    def _placed(self, first: FirstRead, error: DifplugError) -> DifplugError:
         model, (original, _) = self.model, self._original(first.variable)
         symbol = model.symbols[original]
         placed = at_read(self.inputs.advised(original, error), symbol, first.step)
@@ -334,30 +312,3 @@ def _copying(allocation: Allocate, source: View, skipped: tuple[range, ...]) -> 
         with code.when(is_wanted):
             code.set(own.nth(places), source.at(own.nth(places).args))
     return code.steps
-
-
-def _first_reads(
-    steps: list[Step], live: Collection[Variable], changed: set[Variable]
-) -> Iterator[_FirstRead]:
-    waiting = {variable for variable in live if variable.is_private}
-    conditional: set[Step] = set()
-    assigned: set[Variable] = set()
-    plainly: set[Variable] = set()
-    jumped = False
-    for step in walk(steps) if waiting else ():
-        changes = {target.value for target in targets(step)}
-        for access in accesses(operands(step)):
-            if (variable := access.value) in waiting:
-                waiting.remove(variable)
-                passed = isinstance(step, Call | Invoke) and variable in changes
-                is_open = jumped or passed or step in conditional or variable in assigned
-                is_cached = variable not in (assigned if step in conditional else plainly)
-                is_early = not passed and variable not in assigned
-                yield _FirstRead(
-                    variable, step, variable not in changed or not is_open, is_early, is_cached
-                )
-        if isinstance(step, If) and step not in conditional:
-            conditional.update(walk([*step.then, *step.otherwise]))
-        assigned |= changes
-        plainly |= set() if step in conditional or jumped else changes
-        jumped |= isinstance(step, Exit)

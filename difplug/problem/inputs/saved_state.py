@@ -99,6 +99,7 @@ def is_constant(
 def as_on_first_call(inputs: Inputs, steps: list[Step], wanted: set[Variable]) -> list[Step]:
     """The steps, always doing what they do on a first call, if that only sets constants."""
     model = inputs.sources.model
+    show_saved(inputs, steps, (v for v in written(steps) if _has_first_value(inputs, v)))
     saved = (v for v in written(steps) if inputs.is_saved(v) and not v.bounds)
     first = {
         v: value
@@ -114,6 +115,7 @@ def as_on_first_call(inputs: Inputs, steps: list[Step], wanted: set[Variable]) -
     for step in walk(steps):
         if isinstance(step, If) and set() < variables_in([step.condition]) <= first.keys():
             tests.setdefault(step.origin, []).append(step)
+    show_saved(inputs, steps, written(test for copies in tests.values() for test in copies))
     taken: dict[tuple[object, Node], bool] = {}
     for copies in tests.values():
         truth = _first_outcome(steps, copies, first)
@@ -126,6 +128,19 @@ def as_on_first_call(inputs: Inputs, steps: list[Step], wanted: set[Variable]) -
         return [step]
 
     return expanded(steps, resolved)
+
+
+def show_saved(inputs: Inputs, steps: list[Step], variables: Iterable[Variable]) -> None:
+    """Have each call written out that takes a saved one of these."""
+    inputs.sources.model.keep_in_sight(steps, {v: v for v in variables if inputs.is_saved(v)})
+
+
+def _has_first_value(inputs: Inputs, variable: Variable) -> bool:
+    model = inputs.sources.model
+    symbol = model.symbols[variable] if inputs.is_saved(variable) else None
+    return bool(
+        symbol and (symbol.parent or symbol.is_deferred or data.initialized(model.scope, symbol))
+    )
 
 
 def _first_outcome(steps: list[Step], copies: list[If], first: dict[Variable, Node]) -> bool | None:

@@ -7,7 +7,7 @@ from support.command import assert_refused, generate
 from support.differenced import assert_like_differences
 from support.programs import table
 
-from difplug.frontend.library.signatures import signatures
+from difplug.frontend.library.signatures import MACHINE_CONSTANTS, signatures
 
 LIBRARIES = ("-llapack", "-lblas")
 # The bits of the option choose the letters and the strides. F reads whole arrays, so what a call
@@ -151,9 +151,8 @@ def test_single_precision(tmp_path, name):
 
 def test_every_rule_is_tried():
     tried = re.findall(r"\bI?X[A-Z0-9]{3,}", " ".join(case[2] for case in CASES.values()).upper())
-    assert {name.replace("X", "D", 1) for name in tried} == {
-        name for name, each in signatures().items() if each.kind == 8 and name != "DLAMCH"
-    }
+    known = {name for name, each in signatures().items() if each.kind == 8}
+    assert {name.replace("X", "D", 1) for name in tried} == known - MACHINE_CONSTANTS.keys()
 
 
 def test_a_routine_with_source_is_followed(tmp_path):
