@@ -9,7 +9,7 @@ from difplug.backend.python.arrays import Array
 from difplug.backend.python.translation import translated
 from difplug.errors import DifplugError
 from difplug.ir.builder import Builder
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Node, Variable
 from difplug.ir.steps import Do, Loop, Step, expanded, with_accesses
 from difplug.ir.types import INTEGER
@@ -45,10 +45,14 @@ def _count(group: Group, request: Request) -> int | None:
     counting = replace(request, card=card, targets=[count], capacities=[None], form=None)
 
     def constant(access: Node) -> Node | None:
-        home, shape = access.value.home, access.value.shape
-        if home and shape and access.op == "extent":
+        location, shape = access.value.location, access.value.shape
+        if location and shape and access.op == "extent":
             return table.integer(shape[access.args[0].value - 1])
-        symbol = skeleton.symbol(home.name) if isinstance(home, Named) and home.name else None
+        symbol = (
+            skeleton.symbol(location.name)
+            if isinstance(location, Named) and location.name
+            else None
+        )
         if symbol and "PARAMETER" in symbol.attributes and access.op == "load":
             return skeleton.scope.view_of(symbol).at(access.args)
         return None

@@ -18,7 +18,7 @@ from difplug.callables.storage import SharedStorage
 from difplug.callables.subject import OWN, Subject
 from difplug.callables.values import typed
 from difplug.errors import Report, refusal
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.steps import Step
 
 # Runs the steps, given what yields the value of each of the skeleton's names.
@@ -80,8 +80,10 @@ class _Routine:
 
     def bound(self, storage: SharedStorage) -> _Bound:
         inputs = self._translation.inputs
-        named = [(k, v.home.name) for k, v in enumerate(inputs) if isinstance(v.home, Named)]
-        fixed = [None if isinstance(v.home, Named) else storage.value(v) for v in inputs]
+        named = [
+            (k, v.location.name) for k, v in enumerate(inputs) if isinstance(v.location, Named)
+        ]
+        fixed = [None if isinstance(v.location, Named) else storage.value(v) for v in inputs]
         fixed += (callee(storage) for callee in self._callees)
 
         def run(value_of: Callable[[str], Any]) -> None:

@@ -12,7 +12,7 @@ from difplug.callables.values import Given
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
 from difplug.ir.folding import FoldingTable
-from difplug.ir.homes import InCommon, InModule
+from difplug.ir.locations import InCommon, InModule
 from difplug.ir.nodes import Variable
 from difplug.ir.types import Type
 from difplug.lower import data
@@ -97,15 +97,17 @@ class SharedStorage:
         for symbol in self.given:
             scope = _scope(self.subject, symbol)
             variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
-            variable.home = InModule(symbol.unit.name, symbol.name)
+            variable.location = InModule(symbol.unit.name, symbol.name)
             if symbol.common is not None:
                 place = place_of(scope, symbol)
-                variable.home = InCommon(symbol.common, place.start, place.end)
+                variable.location = InCommon(symbol.common, place.start, place.end)
             yield variable
 
     def is_allocated(self, variable: Variable) -> bool:
-        home = variable.home
-        attributes = self._in_module(home).attributes if isinstance(home, InModule) else set()
+        location = variable.location
+        attributes = (
+            self._in_module(location).attributes if isinstance(location, InModule) else set()
+        )
         return bool(attributes & {"ALLOCATABLE", "POINTER"})
 
     def value(self, variable: Variable) -> Any:
@@ -114,19 +116,19 @@ class SharedStorage:
         return self._values[variable]
 
     def _value(self, variable: Variable) -> Any:
-        home = variable.home
-        if isinstance(home, InCommon):
-            return self._in_common(variable, home)
-        assert isinstance(home, InModule)
-        symbol = self._in_module(home)
+        location = variable.location
+        if isinstance(location, InCommon):
+            return self._in_common(variable, location)
+        assert isinstance(location, InModule)
+        symbol = self._in_module(location)
         if (value := self._own_value(symbol)) is None:
             raise _no_value(symbol)
         return value
 
-    def _in_module(self, home: InModule) -> Symbol:
-        module = self.project.modules[home.module]
-        symbol = self.project.declarations(module).symbols.get(home.name)
-        symbol = symbol or self.project.component(module, home.name)
+    def _in_module(self, location: InModule) -> Symbol:
+        module = self.project.modules[location.module]
+        symbol = self.project.declarations(module).symbols.get(location.name)
+        symbol = symbol or self.project.component(module, location.name)
         assert symbol
         return symbol
 
@@ -167,11 +169,11 @@ class SharedStorage:
                         block[start + count * type.size, type] = value[at]
         return self._blocks[name]
 
-    def _in_common(self, variable: Variable, home: InCommon) -> Any:
-        block, type = self._block(home.block), variable.type
-        keys = [(home.offset + k * type.size, type) for k in range(prod(variable.shape or ()))]
+    def _in_common(self, variable: Variable, location: InCommon) -> Any:
+        block, type = self._block(location.block), variable.type
+        keys = [(location.offset + k * type.size, type) for k in range(prod(variable.shape or ()))]
         if not any(key in block for key in keys):
-            members = (s for s in _symbols(self.subject) if s.common == home.block)
+            members = (s for s in _symbols(self.subject) if s.common == location.block)
             raise _no_value(next((s for s in members if s.name == variable.name), variable))
         if not variable.bounds:
             return block[keys[0]]

@@ -127,11 +127,11 @@ class Project:
             unit.host = self.modules.get(parent) if parent != unit.name else None
         for unit in (unit for unit in self.units if unit.host and unit.host.kind == "MODULE"):
             is_separate = unit.kind == "MODULEPROCEDURE" or "MODULE" in unit.prefixes
-            home = unit.host if is_separate else None
-            while home and unit.name not in home.interfaces:
-                home = home.host
-            if home:
-                interface, home.interfaces[unit.name] = home.interfaces[unit.name], unit
+            origin = unit.host if is_separate else None
+            while origin and unit.name not in origin.interfaces:
+                origin = origin.host
+            if origin:
+                interface, origin.interfaces[unit.name] = origin.interfaces[unit.name], unit
                 if unit.kind == "MODULEPROCEDURE":
                     unit.kind, unit.arguments = interface.kind, interface.arguments
                     unit.result, unit.result_type = interface.result, interface.result_type
@@ -227,39 +227,39 @@ class Project:
             unit = unit.host
         return self._implicit_symbols.setdefault((unit, name), Symbol(name, unit))
 
-    def _homes(self, unit: Unit, name: str) -> Iterator[tuple[Unit, str]]:
+    def _origins(self, unit: Unit, name: str) -> Iterator[tuple[Unit, str]]:
         """Each unit that the name may come from, nearest first, and what it is called there."""
         seen: set[tuple[Unit, str]] = set()
         pending = [(scope.unit, name) for scope in self.scopes(unit)][::-1]
         while pending:
-            if (home := pending.pop()) in seen:
+            if (origin := pending.pop()) in seen:
                 continue
-            seen.add(home)
-            yield home
-            scope = self.declarations(home[0])
+            seen.add(origin)
+            yield origin
+            scope = self.declarations(origin[0])
             for use in scope.uses:
-                remote, module = self._remote(use, scope, home[1]), self.modules.get(use.module)
+                remote, module = self._remote(use, scope, origin[1]), self.modules.get(use.module)
                 if remote and module and self.is_public(module, remote):
                     pending.append((module, remote))
 
     def specifics(self, unit: Unit, name: str) -> list[Unit]:
         """The procedures of a generic name or operator, from all the interfaces that extend it."""
         found = (
-            home.contained.get(specific) or self.lookup(home, specific)
+            origin.contained.get(specific) or self.lookup(origin, specific)
             for spelling in spellings(name)
-            for home, remote in self._homes(unit, spelling)
-            for specific in home.generics.get(remote, ())
+            for origin, remote in self._origins(unit, spelling)
+            for specific in origin.generics.get(remote, ())
         )
         return list(dict.fromkeys(each for each in found if isinstance(each, Unit)))
 
     def type_named(self, unit: Unit, name: str) -> DerivedType | None:
-        key = next((pair for pair in self._homes(unit, name) if pair[1] in pair[0].types), None)
+        key = next((pair for pair in self._origins(unit, name) if pair[1] in pair[0].types), None)
         if key and key not in self._types:
-            home, own = key
+            origin, own = key
             self._types[key] = None
-            extended = parent_name(home.types[own][0])
-            parent = self.type_named(home, extended) if extended else None
-            self._types[key] = None if extended and not parent else read_type(home, own, parent)
+            extended = parent_name(origin.types[own][0])
+            parent = self.type_named(origin, extended) if extended else None
+            self._types[key] = None if extended and not parent else read_type(origin, own, parent)
         return self._types[key] if key else None
 
     def derived(self, symbol: Symbol) -> DerivedType | None:

@@ -17,19 +17,19 @@ Bounds = tuple[tuple["Node", "Node | None"], ...]
 class Variable:
     """A piece of storage. Two variables never overlap.
 
-    `home` says where one that the generated code does not own is kept. `values` makes it a table
-    of constants, in storage order.
+    `location` says where one that the generated code does not own is kept. `values` makes it a
+    table of constants, in storage order.
     """
 
     name: str
     type: Type
     bounds: Bounds = ()
-    home: object = None
+    location: object = None
     values: "list[Node | None] | None" = None
 
     @property
     def is_private(self) -> bool:
-        return self.home is None and self.values is None
+        return self.location is None and self.values is None
 
     @property
     def is_scattered(self) -> bool:

@@ -28,7 +28,7 @@ def verify(steps: list[Step]) -> None:
         parameters = set(procedure.parameters)
         changed = written(procedure.body)
         bounds = ends_of(*(each.bounds for each in parameters))
-        outside = {v for v in (read(procedure.body) | changed) - parameters if v.home}
+        outside = {v for v in (read(procedure.body) | changed) - parameters if v.location}
         _require(not outside, f"{procedure.name} names storage that is no parameter")
         _require(changed & parameters <= procedure.assigned, f"{procedure.name} assigns an input")
         _require(

@@ -169,7 +169,7 @@ def over(start: Node, bounds: Bounds) -> View:
 
 
 # In the subscripts of a section, these stand for an element's place in each dimension.
-_PLACES = [Variable(f"PLACE{dimension}", INTEGER, home=dimension) for dimension in range(1, 16)]
+_PLACES = [Variable(f"PLACE{dimension}", INTEGER, location=dimension) for dimension in range(1, 16)]
 
 
 def section(table: Table, view: View) -> Node:

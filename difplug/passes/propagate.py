@@ -67,7 +67,7 @@ class _Evaluator:
     def __init__(self, steps: list[Step], unroll: bool) -> None:
         # The trips of a converged loop are judged by the arrays that their loops fill.
         self.unroll = unroll and not any(isinstance(step, Converges) for step in walk(steps))
-        self.room = _UNROLLED_STEPS
+        self.budget = _UNROLLED_STEPS
         self.changing = written(steps)
         self.has_calls = any(isinstance(s, Call) and not s.is_pure for s in walk(steps))
         self.pending: dict[Step, Facts | None] = {}
@@ -141,8 +141,8 @@ class _Evaluator:
         facts: Facts | None = known
         for trip in range(trips + 1):
             body = copied(loop.body) if trip < trips else []
-            self.room -= sum(1 for _ in walk(body))
-            if self.room < 0:
+            self.budget -= sum(1 for _ in walk(body))
+            if self.budget < 0:
                 raise TooLargeError
             index = Assign(loop.index, loop.first + loop.stride * trip, origin=loop.origin)
             facts = self.run([index, *body], facts, done)

@@ -6,7 +6,7 @@ from math import prod
 from difplug.frontend.cards import RequestCard
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
-from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.locations import InCommon, InModule, Named
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Step, accesses, operands, walk
 from difplug.lower.names.lessons import Place
@@ -65,11 +65,11 @@ def target_among_inputs(
         return None
     nodes = [node for step in walk(steps) for node in operands(step)]
     nodes += [part.weight for request in requests for part in request.parts if part.weight]
-    inputs = {a.value for a in accesses(nodes) if a.op in ("load", "whole") and a.value.home}
+    inputs = {a.value for a in accesses(nodes) if a.op in ("load", "whole") and a.value.location}
     for request in requests:
         for target, written in zip(request.targets, request.card.targets, strict=True):
             symbol = skeleton.symbol(written.take_name()[0])
-            if any(other.home == target.value.home for other in inputs):
+            if any(other.location == target.value.location for other in inputs):
                 return str(target.value.name)
             if symbol and any(_overlaps(skeleton, symbol, other) for other in inputs):
                 return symbol.name
@@ -77,16 +77,18 @@ def target_among_inputs(
 
 
 def _overlaps(skeleton: Skeleton, target: Symbol, other: Variable) -> bool:
-    home = other.home
-    if isinstance(home, InModule):
-        return (home.module, home.name) == (target.unit.name, target.name)
+    location = other.location
+    if isinstance(location, InModule):
+        return (location.module, location.name) == (target.unit.name, target.name)
     if target.common is None and "EQUIVALENCE" not in target.attributes:
         return False
-    if isinstance(home, InCommon):
+    if isinstance(location, InCommon):
         place = Place(
-            home.block, home.offset, home.offset + other.type.size * prod(other.shape or ())
+            location.block,
+            location.offset,
+            location.offset + other.type.size * prod(other.shape or ()),
         )
-    elif (twin := isinstance(home, Named) and skeleton.symbol(home.name)) and (
+    elif (twin := isinstance(location, Named) and skeleton.symbol(location.name)) and (
         twin.common is not None or "EQUIVALENCE" in twin.attributes
     ):
         place = place_of(skeleton.scope, twin)

@@ -131,7 +131,7 @@ def _check_constant(inputs: Inputs, constancy: Constancy, steps: list[Step]) -> 
     sources, model = inputs.sources, inputs.sources.model
     reads: dict[Variable, list[tuple[Interval, ...]]] = {}
     for source, picks in elements_read(steps):
-        if source.home and source.type.is_real:
+        if source.location and source.type.is_real:
             reads.setdefault(source, []).append(picks)
     asked = {v: reads[source] for v, source in sources.stored.items() if source in reads}
     errors: list[Diagnostic] = []

@@ -56,7 +56,7 @@ class Group:
         inputs = (
             each.value for each in loads if each.op in ("load", "whole") and each.type.is_real
         )
-        return sorted({v.name for v in inputs if v.home and v not in self._positions.slots})
+        return sorted({v.name for v in inputs if v.location and v not in self._positions.slots})
 
     def target_among_inputs(self) -> str | None:
         return target_among_inputs(self.skeleton, self.requests, self._program.steps)

@@ -11,7 +11,7 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span, Statement
 from difplug.frontend.units import Unit
 from difplug.ir import views
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable
 from difplug.ir.steps import Invoke, Step, accesses, variables_in, walk
 from difplug.ir.types import INTEGER, Type, promoted
@@ -57,10 +57,14 @@ class Skeleton(Lowering):
     def given(self, node: Node, at: Span | Syntax) -> Node:
         """An expression of a card, which may read only what has a value."""
         for access in accesses([node]):
-            home = access.value.home
-            if access.op == "load" and isinstance(home, Named) and not self.gives(home.name):
+            location = access.value.location
+            if (
+                access.op == "load"
+                and isinstance(location, Named)
+                and not self.gives(location.name)
+            ):
                 raise at.error(
-                    f"{home.name} has no value in {self.unit.title}",
+                    f"{location.name} has no value in {self.unit.title}",
                     "make it an argument, or assign it above the card",
                 )
         return node
@@ -71,7 +75,7 @@ class Skeleton(Lowering):
             scope = self.scope_of(symbol.unit)
             root = symbol.root
             name = self.spellings.get(root, root.name) + symbol.name.removeprefix(root.name)
-            variable = Variable(name, scope.usable_type(symbol), home=Named(name))
+            variable = Variable(name, scope.usable_type(symbol), location=Named(name))
             self._variables[symbol] = variable
             variable.bounds = tuple(
                 self._lasting(variable, symbol, dimension, *bounds)
@@ -86,7 +90,7 @@ class Skeleton(Lowering):
 
         def lasts(bound: Node) -> bool:
             loads = self.table.loads(bound)
-            return not loads or (symbol.unit is self.unit and all(n.value.home for n in loads))
+            return not loads or (symbol.unit is self.unit and all(n.value.location for n in loads))
 
         if not lasts(low):
             low = self.table.lower(variable, dimension)

@@ -3,7 +3,7 @@
 from difplug.errors import refusal
 from difplug.frontend.syntax import Syntax
 from difplug.frontend.text import Span
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Node
 from difplug.lower.objects.variables import designated
 from difplug.problem.request import Request
@@ -87,7 +87,7 @@ def _storage(
     if (
         not view
         or not view.start
-        or not isinstance(view.start.value.home, Named)
+        or not isinstance(view.start.value.location, Named)
         or len(view.bounds) != is_list
     ):
         shape = (

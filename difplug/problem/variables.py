@@ -36,9 +36,9 @@ class Positions:
     span: tuple[Node | None, Node | None] = (None, None)
 
     def twin(self, source: Variable, slots: list[Slot]) -> Variable:
-        key = (source.home, source.type, *((slot.first, slot.element) for slot in slots))
+        key = (source.location, source.type, *((slot.first, slot.element) for slot in slots))
         if key not in self.twins:
-            self.twins[key] = Variable(source.name, source.type, source.bounds, source.home)
+            self.twins[key] = Variable(source.name, source.type, source.bounds, source.location)
             self.slots[self.twins[key]] = slots
         return self.twins[key]
 

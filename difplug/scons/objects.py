@@ -98,7 +98,7 @@ class _ObjectScanner(IncludeScanner):
         self._included.update(included)
         return included
 
-    def homes(self, root: Any) -> list[Any]:
+    def own_folders(self, root: Any) -> list[Any]:
         skeleton = nodes.is_generated(root) and nodes.skeleton_of(root)
         return [root.dir, skeleton.dir] if skeleton else [root.dir]
 

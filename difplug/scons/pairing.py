@@ -44,8 +44,8 @@ class Pairing:
 
         Every candidate for a name is among them, so the generator reports an ambiguous one.
         """
-        homes = (self._homes(*request) for request in self._outlines[skeleton].open_requests)
-        near = reachable({skeleton}.union(*homes), self._provided)
+        models = (self._defining(*request) for request in self._outlines[skeleton].open_requests)
+        near = reachable({skeleton}.union(*models), self._provided)
         # The skeleton gives its own shared variables to the inputs of the same names.
         lent = self._storage(
             self._outlines[skeleton],
@@ -54,7 +54,7 @@ class Pairing:
         inputs = frozenset(filter(self._writers.__contains__, lent)).union(*map(self._inputs, near))
         return sorted(near - {skeleton}), self._writing(inputs)
 
-    def _homes(self, name: str, routine: str) -> Iterable[int]:
+    def _defining(self, name: str, routine: str) -> Iterable[int]:
         """The routine after IN= is the definition, with a CFN card or without."""
         return (routine and self._providers.get(routine)) or self._definers.get(name, ())
 

@@ -37,7 +37,7 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
         """The node to depend on, given that of a .mod file."""
         return module
 
-    def homes(self, root: Any) -> list[Any]:
+    def own_folders(self, root: Any) -> list[Any]:
         """The folders that are searched before the path."""
         return [root.dir]
 
@@ -54,7 +54,7 @@ class IncludeScanner(ScannerBase):  # type: ignore[misc]
         options = settings.final_reading(env, search.target, root.suffix).options
         outline = nodes.outline(node, options.is_fixed_form(root.name), options)
         top = env.fs.Top
-        path = (*self.homes(root), *map(top.Dir, options.include_dirs))
+        path = (*self.own_folders(root), *map(top.Dir, options.include_dirs))
         for name in outline.includes:
             yield _find(name, (*path, node.dir))
         if options.is_preprocessed(root.name):

@@ -153,11 +153,9 @@ class _Reader:
             return parts[0]
         return Outline("".join(part.text for part in parts), fixed, options.line_length)
 
-    def _find(
-        self, name: str, home: Any, root: str, including: str, options: Options
-    ) -> str | None:
+    def _find(self, name: str, own: Any, root: str, including: str, options: Options) -> str | None:
         listed = (self._env.fs.Top.Dir(folder).srcnode() for folder in options.include_dirs)
-        twins = (twin for folder in (home, *listed) for twin in folder.get_all_rdirs())
+        twins = (twin for folder in (own, *listed) for twin in folder.get_all_rdirs())
         folders = [os.path.dirname(root), *(twin.get_abspath() for twin in twins)]
         for folder in (*folders, os.path.dirname(including)):
             if os.path.isfile(path := os.path.join(folder, os.fsdecode(name.encode("latin-1")))):

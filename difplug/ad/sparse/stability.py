@@ -11,7 +11,7 @@ _ORDERINGS = ("lt", "le", "gt", "ge")
 def warn_of_real_tests(steps: list[Step], card: Position, report: Report) -> None:
     """`steps` compute a pattern."""
     tests = [(s, node) for s in walk(steps) for node in cone(operands(s)) if _is_real_test(node)]
-    inputs = (each for each in named_by(steps) if each.home and each.type.is_real)
+    inputs = (each for each in named_by(steps) if each.location and each.type.is_real)
     for variable in inputs if tests else ():
         reached = {variable, *depending(steps, {variable})}
         if step := next((s for s, test in tests if variables_in([test]) & reached), None):

@@ -11,7 +11,7 @@ from difplug.frontend.effects import mentioned
 from difplug.frontend.project import Project
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
-from difplug.ir.homes import InCommon, InModule, Missing, Named
+from difplug.ir.locations import InCommon, InModule, Missing, Named
 from difplug.ir.nodes import Bounds, Variable
 from difplug.ir.types import INTEGER, Type
 
@@ -71,27 +71,27 @@ class Declarations:
         return type_name(type, bool(options.kind_flags) or options.integer_kind != 4, is_scalar)
 
     def name(self, variable: Variable) -> str:
-        if self.outer and variable.home:
+        if self.outer and variable.location:
             return self.outer.name(variable)
         if variable not in self._known:
             self._known[variable] = self._reach(variable)
         return self._known[variable]
 
     def _reach(self, variable: Variable) -> str:
-        match home := variable.home:
+        match location := variable.location:
             case Named():
-                return home.name
+                return location.name
             case Missing():
-                raise home.error
+                raise location.error
             case InModule():
-                name, mark, part = home.name.partition("%")
-                return self.used(home.module, name) + mark + part
+                name, mark, part = location.name.partition("%")
+                return self.used(location.module, name) + mark + part
             case InCommon():
-                key = (home, variable.type, _shape(variable.bounds))
+                key = (location, variable.type, _shape(variable.bounds))
                 if key not in self._known:
                     self._known[key] = self.declare(variable.name, variable.type, key[2])
-                    self._blocks.setdefault(home.block, []).append(
-                        (home, variable, self._known[key])
+                    self._blocks.setdefault(location.block, []).append(
+                        (location, variable, self._known[key])
                     )
                 return self._known[key]
         if variable.values is not None:
@@ -182,33 +182,35 @@ class Declarations:
     def _common(self, block: str, members: list[tuple[InCommon, Variable, str]]) -> Iterator[str]:
         """An array of words spans the block, and each member is equivalent to its place in it."""
         ends = [
-            max(home.size, home.offset + v.type.size * prod(v.shape or ()))
-            for home, v, _ in members
+            max(location.size, location.offset + v.type.size * prod(v.shape or ()))
+            for location, v, _ in members
         ]
-        is_aligned = not any(n % 4 for home, _, _ in members for n in (home.offset, max(ends)))
+        is_aligned = not any(
+            n % 4 for location, _, _ in members for n in (location.offset, max(ends))
+        )
         word = INTEGER if is_aligned else Type("INTEGER", 1)
         words = self.declare(block or "BLANK", word, f"({max(ends) // word.size})")
         own = self.project.declarations(self.unit).commons.get(block)
         self._check_free(block, "COMMON block")
         yield f"EQUIVALENCE ({words},{own[0].name})" if own else f"COMMON /{block}/ {words}"
-        for home, _, name in members:
-            yield f"EQUIVALENCE ({words}({home.offset // word.size + 1}),{name})"
+        for location, _, name in members:
+            yield f"EQUIVALENCE ({words}({location.offset // word.size + 1}),{name})"
 
     def _listed(self, block: str, members: list[tuple[InCommon, Variable, str]]) -> Iterator[str]:
         """OpenMP allows no EQUIVALENCE in a thread-private block, so bytes fill its gaps."""
         self._check_free(block, "COMMON block")
         own = self.project.declarations(self.unit).commons.get(block)
         names, end = [], 0
-        for home, variable, name in sorted(members, key=lambda member: member[0].offset):
-            if own or home.offset < end:
+        for location, variable, name in sorted(members, key=lambda member: member[0].offset):
+            if own or location.offset < end:
                 raise refusal(
                     own[0].position if own else self.project.thread_private[block],
                     f"the thread-private block /{block}/ is declared in more than one way",
                     "declare it alike everywhere, or leave it out of the skeleton",
                 )
-            names += [*self._gap(home.offset - end), name]
-            end = home.offset + variable.type.size * prod(variable.shape or ())
-        names += self._gap(max(home.size for home, _, _ in members) - end)
+            names += [*self._gap(location.offset - end), name]
+            end = location.offset + variable.type.size * prod(variable.shape or ())
+        names += self._gap(max(location.size for location, _, _ in members) - end)
         for start in range(0, len(names), _NAMES_TO_A_STATEMENT):
             yield f"COMMON /{block}/ {','.join(names[start : start + _NAMES_TO_A_STATEMENT])}"
 

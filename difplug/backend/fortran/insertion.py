@@ -19,7 +19,7 @@ from difplug.frontend.reader import SourceFile
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.steps import Step
 
 _COMMENT_WIDTH = 64
@@ -133,7 +133,7 @@ class Insertions:
         mentions = [
             f"IF (STORAGE_SIZE({name}).LT.0) CONTINUE"
             for name, variable in listing.named.items()
-            if isinstance(variable.home, Named)
+            if isinstance(variable.location, Named)
             and name.isidentifier()
             and not isinstance(self.project.lookup(unit, name), Symbol)
         ]
@@ -200,8 +200,8 @@ def _mended(text: str, last_column: int) -> list[str]:
     """A continuation marked in column 1, as the memo writes it, moved to column 6."""
     code = text[1 : last_column or None].rstrip()
     code = code[5:] if code.startswith("     ") else code
-    room = (last_column or len(text) + 6) - 6
-    return ["     &" + code[start : start + room] for start in range(0, max(1, len(code)), room)]
+    width = (last_column or len(text) + 6) - 6
+    return ["     &" + code[start : start + width] for start in range(0, max(1, len(code)), width)]
 
 
 def _is_in_construct(above: list[Statement]) -> bool:

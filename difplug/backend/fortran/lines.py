@@ -63,16 +63,16 @@ def folded(line: Line, fixed: bool, last_column: int) -> Iterator[str]:
         )
 
 
-def _pieces(text: str, room: int) -> Iterator[str]:
-    if len(text) <= room:
+def _pieces(text: str, width: int) -> Iterator[str]:
+    if len(text) <= width:
         yield text
         return
     piece, good = "", 0
     for token in _TOKEN.findall(text):
         if token in ("+", "-") and not piece.endswith("("):
             good = len(piece)
-        while piece and len(piece) + len(token) > room:
-            cut = good if good > room // 2 else len(piece)
+        while piece and len(piece) + len(token) > width:
+            cut = good if good > width // 2 else len(piece)
             yield piece[:cut]
             piece, good = piece[cut:], 0
         piece += token

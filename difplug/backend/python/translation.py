@@ -55,11 +55,11 @@ def translated(steps: list[Step]) -> Translation:
     body, writer.lines = writer.lines, []
     for procedure in procedures_in(steps):
         writer.procedure(procedure)
-    inputs = [variable for variable in expressions.variables if variable.home]
+    inputs = [variable for variable in expressions.variables if variable.location]
     parameters = [*map(expressions.name, inputs), *expressions.callees.values()]
     head = [f"def run({','.join(parameters)}):", " goto = 0"]
     for variable, name in expressions.variables.items():
-        if not variable.home:
+        if not variable.location:
             head.append(f" {name} = {_first_value(variable, expressions)}")
     names: dict[str, Any] = {
         "nan": nan,

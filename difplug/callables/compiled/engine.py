@@ -22,7 +22,7 @@ from difplug.callables.subject import OWN
 from difplug.callables.values import typed
 from difplug.compiling import position_in
 from difplug.errors import DifplugError, refusal
-from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.locations import InCommon, InModule, Named
 from difplug.ir.nodes import Variable, cone
 from difplug.ir.steps import (
     Call,
@@ -116,13 +116,15 @@ class Compiled:
 
     def _refuse_storage_twice(self) -> None:
         for variable in self._shared:
-            home = variable.home
-            if isinstance(home, InCommon):
-                area, symbol = f"COMMON /{home.block}/", f"{home.block.lower()}_"
+            location = variable.location
+            if isinstance(location, InCommon):
+                area, symbol = f"COMMON /{location.block}/", f"{location.block.lower()}_"
             else:
-                assert isinstance(home, InModule)
-                area = f"module {home.module}"
-                symbol = f"__{home.module.lower()}_MOD_{home.name.partition('%')[0].lower()}"
+                assert isinstance(location, InModule)
+                area = f"module {location.module}"
+                symbol = (
+                    f"__{location.module.lower()}_MOD_{location.name.partition('%')[0].lower()}"
+                )
             if self._library.imports("__BLNK__" if symbol == "_" else symbol):
                 raise refusal(
                     None,
@@ -199,10 +201,10 @@ def _shared(steps: list[Step], every: list[Step], inputs: Inputs) -> list[Variab
     needed = variables_in([node for step in (*uses, *calls) for node in operands(step)])
     found = [*inputs.storage.given_variables()]
     for variable in (each for each in named_by(steps) if each in needed):
-        match variable.home:
+        match variable.location:
             case InCommon(block=area) | InModule(module=area) if area not in reached:
                 found.append(variable)
-    return [*{(each.home, each.type, each.shape): each for each in found}.values()]
+    return [*{(each.location, each.type, each.shape): each for each in found}.values()]
 
 
 def _argument_slot(argument: Argument) -> Slot:
@@ -211,10 +213,10 @@ def _argument_slot(argument: Argument) -> Slot:
 
 
 def _shared_slot(variable: Variable, inputs: Inputs) -> Slot:
-    assert isinstance(variable.home, InCommon | InModule)
+    assert isinstance(variable.location, InCommon | InModule)
     value = inputs.storage.value(variable)
     bounds = value.bounds if isinstance(value, Array) else []
-    return Slot(variable.home, variable.type, bounds, 0, inputs.storage.is_allocated(variable))
+    return Slot(variable.location, variable.type, bounds, 0, inputs.storage.is_allocated(variable))
 
 
 def _packed(slot: Slot, value: Any) -> bytes:

@@ -11,7 +11,7 @@ from difplug.backend.python.expressions import Callee
 from difplug.callables.arguments import Argument
 from difplug.callables.skeleton import Skeleton
 from difplug.callables.subject import OWN
-from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.locations import InCommon, InModule, Named
 from difplug.ir.types import DOUBLE, Type
 
 # The bits of a quiet NaN that no arithmetic gives.
@@ -23,7 +23,7 @@ _ASSUMED_LENGTH = 256
 class Slot:
     """Storage that Python fills. An array of unknown size has `spare` elements, all NaN."""
 
-    home: Named | InCommon | InModule
+    location: Named | InCommon | InModule
     type: Type
     bounds: Extents
     spare: int = 0
@@ -47,13 +47,13 @@ def is_passed_as_x(argument: Argument, skeleton: Skeleton) -> bool:
 
 def wrapper(skeleton: Skeleton, count: int, slots: Sequence[Slot], stubs: Sequence[Callee]) -> str:
     """For a skeleton of `count` routines. An argument that has no slot is x itself."""
-    names = {s.home.name: f"A{k}" for k, s in enumerate(slots) if isinstance(s.home, Named)}
+    names = {s.location.name: f"A{k}" for k, s in enumerate(slots) if isinstance(s.location, Named)}
     lines = [
         f"MODULE {OWN}ARGUMENTS",
         *(
             f"{type_name(slot.type, True)} :: A{k}({max(1, slot.size)})"
             for k, slot in enumerate(slots)
-            if isinstance(slot.home, Named)
+            if isinstance(slot.location, Named)
         ),
         "END MODULE",
         *_runner(skeleton, count, names),
@@ -123,14 +123,14 @@ def _setter(number: int, slot: Slot) -> Iterator[str]:
 
 def _reach(number: int, slot: Slot) -> tuple[list[str], str]:
     """The statements that make the storage visible, and its name then."""
-    match home := slot.home:
+    match location := slot.location:
         case InModule():
-            name, mark, part = home.name.partition("%")
-            return [f"USE {home.module}, ONLY: {OWN}S=>{name}"], f"{OWN}S{mark}{part}"
+            name, mark, part = location.name.partition("%")
+            return [f"USE {location.module}, ONLY: {OWN}S=>{name}"], f"{OWN}S{mark}{part}"
         case InCommon():
-            size = max(home.size, home.offset + slot.size * slot.type.size)
-            lines = [f"INTEGER(1) :: {OWN}S({size})", f"COMMON /{home.block}/ {OWN}S"]
-            return lines, f"{OWN}S({home.offset + 1})"
+            size = max(location.size, location.offset + slot.size * slot.type.size)
+            lines = [f"INTEGER(1) :: {OWN}S({size})", f"COMMON /{location.block}/ {OWN}S"]
+            return lines, f"{OWN}S({location.offset + 1})"
     return [f"USE {OWN}ARGUMENTS"], f"A{number}"
 
 

@@ -21,7 +21,7 @@ from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Bounds, Node, Table, Variable, ends_of
 from difplug.ir.steps import variables_in
 from difplug.ir.views import extents_of
@@ -87,7 +87,7 @@ class Arguments:
             for unknown in probe.unknowns:
                 name, slot = unknown.slot.symbol.name, unknown.slot
                 candidates = [self.sources.project.lookup(u, name) for u in (self.unit, probe.unit)]
-                is_named = isinstance(unknown.variable.home, Named)
+                is_named = isinstance(unknown.variable.location, Named)
                 for symbol in candidates if is_named else [slot.symbol]:
                     if isinstance(symbol, Symbol) and self._is_reachable(symbol):
                         yield (symbol, tuple(each.value for each in slot.element)), slot

@@ -64,6 +64,6 @@ class SharedData:
 
     def _is_set(self, symbol: Symbol) -> bool:
         has_data = symbol.initial or symbol.name in self._project.declarations(symbol.unit).data
-        homes = self._project.units if symbol.unit.kind == "MODULE" else [symbol.unit]
-        is_assigned = any(self._writers.of(unit, symbol.name) for unit in homes)
+        units = self._project.units if symbol.unit.kind == "MODULE" else [symbol.unit]
+        is_assigned = any(self._writers.of(unit, symbol.name) for unit in units)
         return bool(has_data or is_assigned or "EQUIVALENCE" in symbol.attributes)

@@ -18,7 +18,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Assign, Step
 from difplug.lower.names.writers import Invoked, Writers
@@ -69,7 +69,7 @@ class Holders:
         """The sizes of the arrays that an argument stands for, if they are all known."""
 
         def sizes(variable: Variable) -> list[int]:
-            holders = self.of(unit, variable.name) if isinstance(variable.home, Named) else []
+            holders = self.of(unit, variable.name) if isinstance(variable.location, Named) else []
             with suppress(DifplugError):
                 if all(map(self._is_passed_whole, holders)):
                     shapes = [self._variable(each).shape for each in holders if not each.is_dummy]

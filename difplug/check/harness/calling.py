@@ -15,7 +15,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Span
 from difplug.frontend.units import Unit
 from difplug.ir.builder import Builder
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Bounds, Node, Variable
 from difplug.ir.steps import Assign, Call, variables_in
 from difplug.ir.types import DOUBLE, INTEGER, Type
@@ -187,7 +187,7 @@ class Calling:
         symbol = self._symbol(unknown.slot.symbol.name)
         if symbol in self._places:
             return self._places[symbol]
-        own = self._own(symbol) if isinstance(source.home, Named) else None
+        own = self._own(symbol) if isinstance(source.location, Named) else None
         declared = self.callee.variable(symbol)
         if declared.type != source.type or len(declared.bounds) != len(source.bounds):
             raise self._refusal(f"it declares {symbol.name} in another way")

@@ -70,11 +70,11 @@ class Exact:
     def _steps(self, request: Request) -> list[Step]:
         # Only stores into what is not private outlive the pruning.
         for target in request.targets:
-            target.value.home = self
+            target.value.location = self
         checkpoints = self._group.skeleton.project.options.checkpoints
         steps = copied(derivative_steps(self._program, [request], True, checkpoints))
         for target in request.targets:
-            target.value.home = None
+            target.value.location = None
         return steps
 
     def _add_entries(self, code: Builder) -> None:

@@ -22,7 +22,7 @@ from difplug.frontend.reader import SourceFile
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.units import Unit
 from difplug.generation import Generator, deep_recursion
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.steps import read
 from difplug.lower.names.intrinsic_names import is_intrinsic
 from difplug.problem.group import Group
@@ -149,19 +149,19 @@ class Instrumented:
         """Of the routine after IN=, or of the one that has the CFN cards."""
         card, (request,) = site.card, group.requests
         marks = [self._marks[part.function] for part in request.parts]
-        homes = [self._routines.get(card.routine)]
+        models = [self._routines.get(card.routine)]
         if not card.routine:
-            homes = list(
+            models = list(
                 {u for each in marks for u in ([site.unit] if site.unit in each else each)}
             )
-        if len(homes) != 1 or not homes[0]:
+        if len(models) != 1 or not models[0]:
             raise refusal(
                 card.position,
                 "differences need one routine that computes the card's functions",
                 "name it after IN=",
             )
-        cards = [mark for each in marks for mark in each.get(homes[0], ()) if not card.holds]
-        return Calling(group.skeleton, site.entry or site.unit, request, homes[0], cards)
+        cards = [mark for each in marks for mark in each.get(models[0], ()) if not card.holds]
+        return Calling(group.skeleton, site.entry or site.unit, request, models[0], cards)
 
     def edits(self, file: SourceFile) -> Edits:
         if file not in self._edits:
@@ -229,7 +229,7 @@ class Instrumented:
             return
         calls = any(writers.calls(unit, statement) for statement in unit.statements)
         steps = probe.steps_on_entry()
-        names = [v.home.name for v in read(steps) if isinstance(v.home, Named)]
+        names = [v.location.name for v in read(steps) if isinstance(v.location, Named)]
         symbols = [writers.symbol(unit, name.partition("%")[0]) for name in names]
         unsure = {"INTENT(OUT)", "ALLOCATABLE", "POINTER", "OPTIONAL"}
         is_given = all(

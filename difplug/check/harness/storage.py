@@ -7,7 +7,7 @@ from difplug.frontend import effects
 from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
-from difplug.ir.homes import InCommon, InModule
+from difplug.ir.locations import InCommon, InModule
 from difplug.ir.nodes import Node, Variable
 from difplug.lower.names.storage import place_of
 from difplug.lower.names.writers import Writers
@@ -47,11 +47,11 @@ def shared_variable(skeleton: Skeleton, symbol: Symbol) -> Variable:
     variable = Variable(symbol.name, scope.usable_type(symbol), scope.bounds_of(symbol))
     if variable.shape is None or "PARAMETER" in symbol.attributes:
         raise refusal(skeleton.unit.position, f"difplug cannot set {symbol.name}", NEEDS_A_PROGRAM)
-    variable.home = InModule(symbol.unit.name, symbol.name)
+    variable.location = InModule(symbol.unit.name, symbol.name)
     if symbol.common is not None:
         last = skeleton.project.declarations(symbol.unit).commons[symbol.common][-1]
         start, size = place_of(scope, symbol).start, place_of(scope, last).end
-        variable.home = InCommon(symbol.common, start, size)
+        variable.location = InCommon(symbol.common, start, size)
     return variable
 
 

@@ -25,15 +25,15 @@ def function_value(scope: Scope, call: Syntax) -> Value:
         return _result(
             call, through_pointer(scope, call, pointer, None, arguments_of(scope, call.parts))
         )
-    home, call = _procedure(scope, call)
+    named_in, call = _procedure(scope, call)
     name = call.text
-    if formula := scope.lowering.formulas(home.unit).get(name):
-        return statement_functions.value(scope, call, home.owner(formula[0]), *formula[1:])
-    symbol, meaning = home.symbol(name), scope.project.lookup(home.unit, name)
-    if isinstance(meaning, Generic) and (found := _specific(scope, home, call)):
-        return _result(call, call_of(scope, home, call, *found))
+    if formula := scope.lowering.formulas(named_in.unit).get(name):
+        return statement_functions.value(scope, call, named_in.owner(formula[0]), *formula[1:])
+    symbol, meaning = named_in.symbol(name), scope.project.lookup(named_in.unit, name)
+    if isinstance(meaning, Generic) and (found := _specific(scope, named_in, call)):
+        return _result(call, call_of(scope, named_in, call, *found))
     if not isinstance(meaning, Symbol | Unit) and (
-        derived := scope.project.type_named(home.unit, name)
+        derived := scope.project.type_named(named_in.unit, name)
     ):
         return structures.constructed(scope, call, derived)
     own = meaning.intrinsic(name) if isinstance(meaning, Unseen) else None
@@ -43,15 +43,15 @@ def function_value(scope: Scope, call: Syntax) -> Value:
     is_free = is_open or (symbol and "EXTERNAL" not in symbol.attributes)
     if is_free and functions.exists(scope, name):
         return functions.value(scope, call)
-    unit = _source(scope, home, call)
+    unit = _source(scope, named_in, call)
     if name in scope.project.rules or scope.lowering.in_rule:
-        return user_rules.value(scope, call, result_type(home, symbol, unit, call), unit)
+        return user_rules.value(scope, call, result_type(named_in, symbol, unit, call), unit)
     arguments = arguments_of(scope, call.parts)
     if not unit:
-        result = scope.code.scalar(name, type=result_type(home, symbol, unit, call))
+        result = scope.code.scalar(name, type=result_type(named_in, symbol, unit, call))
         kept.keep(scope, call, unit, arguments, result)
         return result
-    value = _result(call, call_of(scope, home, call, unit, arguments))
+    value = _result(call, call_of(scope, named_in, call, unit, arguments))
     is_declared = symbol and scope.project.type_of(symbol) and not _own_entry(symbol.unit, name)
     expected = scope.type_of(symbol) if symbol and is_declared else value.type
     if expected != value.type and not (expected.is_text and value.type.is_text):
@@ -75,15 +75,15 @@ def call_subroutine(scope: Scope, call: Syntax, way: Node | None) -> None:
     if pointer := procedure_pointers.named(scope, call):
         through_pointer(scope, call, pointer, None, arguments_of(scope, call.parts))
         return
-    home, call = _procedure(scope, call)
-    meaning = scope.project.lookup(home.unit, call.text)
+    named_in, call = _procedure(scope, call)
+    meaning = scope.project.lookup(named_in.unit, call.text)
     is_external = isinstance(meaning, Symbol) and "EXTERNAL" in meaning.attributes
-    if isinstance(meaning, Generic) and (found := _specific(scope, home, call)):
-        call_of(scope, home, call, *found, way)
+    if isinstance(meaning, Generic) and (found := _specific(scope, named_in, call)):
+        call_of(scope, named_in, call, *found, way)
     elif _is_intrinsic(scope, call, meaning) and not is_external:
         subroutines.lower(scope, call)
-    elif unit := _source(scope, home, call):
-        call_of(scope, home, call, unit, arguments_of(scope, call.parts), way)
+    elif unit := _source(scope, named_in, call):
+        call_of(scope, named_in, call, unit, arguments_of(scope, call.parts), way)
     elif call.text in ("EXIT", "ABORT"):
         scope.code.add(Halt(f"the model calls {call.text} in {scope.unit.title}"))
     else:
@@ -97,20 +97,20 @@ def _is_intrinsic(scope: Scope, call: Syntax, meaning: object) -> bool:
 
 def _procedure(scope: Scope, call: Syntax) -> tuple[Scope, Syntax]:
     """The scope and the name that a dummy procedure was passed under."""
-    home, name = scope.procedure(call.text)
-    symbol = home.project.lookup(home.unit, name)
+    named_in, name = scope.procedure(call.text)
+    symbol = named_in.project.lookup(named_in.unit, name)
     if isinstance(symbol, Symbol) and symbol.is_dummy and name not in scope.project.rules:
         raise call.error(
             f"{name} is an argument of {symbol.unit.name}, so difplug cannot tell what is called",
             f"name what is passed, as in IN={symbol.unit.name}({name}=MYSUB) or CFN,F,{name}=MYSUB;"
             f" or declare the dimensions of {name}",
         )
-    return home, call.made("apply", name, *call.parts)
+    return named_in, call.made("apply", name, *call.parts)
 
 
-def _source(scope: Scope, home: Scope, call: Syntax) -> Unit | None:
+def _source(scope: Scope, named_in: Scope, call: Syntax) -> Unit | None:
     project = scope.project
-    meaning = project.lookup(home.unit, call.text)
+    meaning = project.lookup(named_in.unit, call.text)
     if isinstance(meaning, Generic):
         raise call.error(
             f"difplug cannot tell which {call.text} is meant", "call the specific routine"
@@ -128,9 +128,13 @@ def _own_entry(unit: Unit, name: str) -> Unit | None:
     return next((each for each in (unit, *unit.entries) if each.name == name), None)
 
 
-def _specific(scope: Scope, home: Scope, call: Syntax) -> tuple[Unit, Sequence[Argument]] | None:
+def _specific(
+    scope: Scope, named_in: Scope, call: Syntax
+) -> tuple[Unit, Sequence[Argument]] | None:
     with scope.code.into([]) as steps:
         arguments = arguments_of(scope, call.parts)
-    found = specific(scope, ((u, arguments) for u in scope.project.specifics(home.unit, call.text)))
+    found = specific(
+        scope, ((u, arguments) for u in scope.project.specifics(named_in.unit, call.text))
+    )
     scope.code.steps += steps if found else []
     return found and (implementation(scope, call, found[0]), arguments)

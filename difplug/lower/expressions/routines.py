@@ -21,7 +21,7 @@ from difplug.lower.procedures.signatures import Actual
 
 def call_of(
     scope: Scope,
-    home: Scope,
+    named_in: Scope,
     call: Syntax,
     unit: Unit,
     arguments: Sequence[Argument],
@@ -37,10 +37,10 @@ def call_of(
         is_kept = unit in scope.lowering.lessons.kept or kept.is_better_called(scope, unit)
         if has_source and not is_kept:
             with placed_at(call):
-                view = invoke(scope, home, call, unit, given, way)
+                view = invoke(scope, named_in, call, unit, given, way)
             return view and copying.value_of(view)
         value, result = (
-            _kept_result(scope, home, call, unit, given) if unit.result else (None, None)
+            _kept_result(scope, named_in, call, unit, given) if unit.result else (None, None)
         )
         listed = arguments if given is actuals else [Argument(a, d) for d, a in given.items()]
         kept.keep(scope, call.made("name", unit.name), unit if has_source else None, listed, result)
@@ -58,13 +58,13 @@ def call_of(
 
 
 def _kept_result(
-    scope: Scope, home: Scope, call: Syntax, unit: Unit, actuals: dict[str, Actual]
+    scope: Scope, named_in: Scope, call: Syntax, unit: Unit, actuals: dict[str, Actual]
 ) -> tuple[Value, Node]:
     """The value of a function that is not followed, and the storage that takes it."""
     declared = scope.project.declarations(unit).symbols[unit.result]
     inside, type = scope.lowering.scope_of(unit), scope.type_of(declared)
     if not (declared.dimensions and unit.host and type.is_numeric) or declared.is_deferred:
-        result = scope.code.scalar(unit.name, type=result_type(home, None, unit, call))
+        result = scope.code.scalar(unit.name, type=result_type(named_in, None, unit, call))
         return result, result
     with inside.overriding(
         {name: each for name, each in actuals.items() if isinstance(each, View)}

@@ -9,7 +9,7 @@ from difplug.lower.expressions.ties import with_ties_apart
 from difplug.lower.names.scope import Scope
 
 
-def value(scope: Scope, call: Syntax, home: Scope, head: Syntax, body: Span) -> Node:
+def value(scope: Scope, call: Syntax, owner: Scope, head: Syntax, body: Span) -> Node:
     lowering = scope.lowering
     if len(call.parts) != len(head.parts):
         raise call.error(f"{call.text} takes {len(head.parts)} argument(s)", "correct the call")
@@ -19,7 +19,7 @@ def value(scope: Scope, call: Syntax, home: Scope, head: Syntax, body: Span) -> 
     if lowering.expansions > limits.INLINED_STEPS:
         raise call.error("the calls are too many or too deep to write out", "make this a FUNCTION")
     _check_hidden(scope, head, body)
-    types = [home.view(name).type for name in (head.made("name", head.text), *head.parts)]
+    types = [owner.view(name).type for name in (head.made("name", head.text), *head.parts)]
     values = (scope.scalar(part).to(type) for part, type in zip(call.parts, types[1:], strict=True))
     dummies = {
         dummy.text: views.of_node(given if lowering.in_rule else scope.code.held(given))
@@ -27,8 +27,8 @@ def value(scope: Scope, call: Syntax, home: Scope, head: Syntax, body: Span) -> 
     }
     lowering.expanding.add(head)
     try:
-        with home.overriding(dummies, alone=True):
-            return with_ties_apart([home.scalar(home.parse(body)).to(types[0])])[0]
+        with owner.overriding(dummies, alone=True):
+            return with_ties_apart([owner.scalar(owner.parse(body)).to(types[0])])[0]
     finally:
         lowering.expanding.remove(head)
 

@@ -269,7 +269,7 @@ class Scope(ABC):
             scope = scope.host
         return scope or self.lowering.scope_of(unit)
 
-    def home(self, symbol: Symbol) -> "Scope":
+    def storage_scope(self, symbol: Symbol) -> "Scope":
         """The scope that holds its storage."""
         scope = self.owner(symbol.unit)
         if scope.is_callee and not symbol.is_dummy and self.is_static(symbol):
@@ -310,8 +310,8 @@ class Scope(ABC):
             raise refusal(None, f"{symbol.name} has no type", "declare it")
         if isinstance(written, str) and (borrowed := self.lowering.borrowed_type(symbol)):
             return borrowed
-        home = self.owner(symbol.typed_in or symbol.unit)
-        return kinds.declared_type(written, symbol.length, home.whole_number, self.table.kinds)
+        owner = self.owner(symbol.typed_in or symbol.unit)
+        return kinds.declared_type(written, symbol.length, owner.whole_number, self.table.kinds)
 
     def usable_type(self, symbol: Symbol) -> Type:
         """The type of a variable that is to be passed or set as a whole."""

@@ -138,8 +138,8 @@ class Writers:
         """The names that a READ sets by naming their group."""
         if statement.span.guarded().starts_with("READ"):
             names, project = effects.mentioned(statement.span), self.project
-            for home in project.units if unit.host or project.declarations(unit).uses else [unit]:
-                groups = project.declarations(home).namelists
+            for owner in project.units if unit.host or project.declarations(unit).uses else [unit]:
+                groups = project.declarations(owner).namelists
                 yield from (
                     member for group in groups if group in names for member in groups[group]
                 )

@@ -114,7 +114,7 @@ def point_at_own_storage(pointer: Reference) -> None:
 def take_storage(pointer: Reference) -> None:
     """There is one such storage, so no other pointer may still need it."""
     scope, symbol = pointer.scope, pointer.holders[0].symbol
-    scope.home(symbol).allocated[symbol] = None
+    scope.storage_scope(symbol).allocated[symbol] = None
     if scope.lowering.pointers.is_pointed_at(symbol) and not symbol.is_ragged:
         taken = _is_taken(pointer, symbol)
         scope.code.halt(taken, f"{symbol.title} is allocated again while a pointer has its target")
@@ -133,7 +133,7 @@ def give_back(pointer: Reference) -> None:
 
 
 def _is_taken(pointer: Reference, symbol: Symbol) -> Node:
-    owner = pointer.scope.home(symbol)
+    owner = pointer.scope.storage_scope(symbol)
     if symbol not in owner.taken:
         with owner.code.into(owner.entry):
             owner.taken[symbol] = owner.code.scalar("TAKEN", False, LOGICAL)

@@ -19,7 +19,7 @@ from difplug.lower.objects import allocation, initializers
 
 class DeclaringScope(Scope):
     def view_of(self, symbol: Symbol) -> View:
-        scope = self.home(symbol)
+        scope = self.storage_scope(symbol)
         assert isinstance(scope, DeclaringScope)
         parent = symbol.parent
         parent = parent.parent if parent and "EXTERNAL" in parent.attributes else parent

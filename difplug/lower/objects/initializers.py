@@ -41,8 +41,8 @@ def _elements(scope: Scope, path: list[Symbol], given: tuple[Scope, Syntax] | No
     """Those of the last part of the path, in storage order. `given` is the value of the first."""
     symbol, declared = path[0], path[0].declaration or path[0]
     if not given and declared.initial:
-        home = scope.owner(symbol.typed_in or symbol.unit)
-        given = home, home.parse(declared.initial)
+        owner = scope.owner(symbol.typed_in or symbol.unit)
+        given = owner, owner.parse(declared.initial)
     if given and (not path[1:] or path[1].name.endswith(parts.REALS)):
         values = [v.to(scope.type_of(symbol)) for v in given[0].constants(given[1])]
         items = [[*value.args] if path[1:] else [value] for value in values]
@@ -62,19 +62,21 @@ def _of_structures(
 ) -> list[list[Node]]:
     if not given:
         return [_elements(scope, path[1:], None)]
-    home, syntax = given
+    owner, syntax = given
     if syntax.kind == "array":
-        return [each for item in syntax.parts for each in _of_structures(scope, path, (home, item))]
-    constant = home.symbol(syntax.text) if syntax.kind == "name" else None
+        return [
+            each for item in syntax.parts for each in _of_structures(scope, path, (owner, item))
+        ]
+    constant = owner.symbol(syntax.text) if syntax.kind == "name" else None
     if constant and constant.initial and not constant.parent:
-        home = scope.owner(constant.unit)
-        return _of_structures(scope, path, (home, home.parse(constant.initial)))
-    derived = scope.project.type_named(home.unit, syntax.text) if syntax.kind == "apply" else None
+        owner = scope.owner(constant.unit)
+        return _of_structures(scope, path, (owner, owner.parse(constant.initial)))
+    derived = scope.project.type_named(owner.unit, syntax.text) if syntax.kind == "apply" else None
     declared = path[1].declaration
     if not (derived and declared):
         raise syntax.error("difplug cannot work out this constant", "list its components")
     value = by_component(derived, syntax).get(declared.name)
-    return [_elements(scope, path[1:], (home, value) if value else None)]
+    return [_elements(scope, path[1:], (owner, value) if value else None)]
 
 
 def by_component(derived: DerivedType, constructor: Syntax) -> dict[str, Syntax]:

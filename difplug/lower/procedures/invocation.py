@@ -23,19 +23,19 @@ from difplug.lower.procedures.sites import Site
 
 def invoke(
     scope: Scope,
-    home: Scope,
+    named_in: Scope,
     call: Syntax,
     unit: Unit,
     actuals: Mapping[str, Actual],
     way: Node | None = None,
 ) -> View | None:
-    """Add the call to the code, and give a function's result. `home` is where `unit` was named."""
+    """Add the call to the code, and give a function's result. `unit` was `named_in` that scope."""
     symbols = scope.project.declarations(unit).symbols
     for dummy in unit.arguments:
         if dummy != "*" and dummy not in actuals and "OPTIONAL" not in symbols[dummy].attributes:
             raise call.error(f"the argument {dummy} of {unit.name} is missing", "correct the call")
     scope.lowering.callers.setdefault(unit, (scope.unit, scope.code.origin))
-    host = home.owner(unit.host) if unit.host else None
+    host = named_in.owner(unit.host) if unit.host else None
     given = {
         dummy: _by_value(scope, symbols[dummy], actual)
         for dummy, actual in actuals.items()

@@ -126,9 +126,9 @@ def _point_procedure(pointer: procedure_pointers.ProcedurePointer, right: Span) 
         pointer.point(None)
         return
     written = scope.parse(right)
-    home, name = scope.procedure(right.text)
+    named_in, name = scope.procedure(right.text)
     target = procedure_pointers.named(scope, written) or procedure_pointers.source(
-        scope.project, home.unit, name
+        scope.project, named_in.unit, name
     )
     if not target:
         raise right.error(

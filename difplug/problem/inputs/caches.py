@@ -139,9 +139,8 @@ def _tests(inputs: Inputs, steps: list[Step]) -> _Tests:
 def _lookups(condition: Node, copies: Container[tuple[object, object]]) -> Iterator[_Lookup]:
     for node in cone([condition]):
         sides, is_equality = node.args, node.op in ("eq", "ne")
-        if node.op in ("gt", "ge", "lt", "le") and node.args[0].op == "ABS":
-            difference = _unconverted(node.args[0].args[0])
-            sides = difference.args if difference.op == "sub" else ()
+        if node.op in ("gt", "ge", "lt", "le"):
+            sides = _apart(node.args[0])
         elif not is_equality:
             continue
         for key, value in (sides, sides[::-1]) if sides else ():
@@ -149,6 +148,13 @@ def _lookups(condition: Node, copies: Container[tuple[object, object]]) -> Itera
                 pair = _unconverted(key), _unconverted(value)
                 is_exact = is_equality and pair == (key, value)
                 yield _Lookup(node, *pair, node.op in ("ne", "gt", "ge"), is_exact)
+
+
+def _apart(distance: Node, is_absolute: bool = False) -> tuple[Node, ...]:
+    """A and B, of ABS(A-B) or ABS((A-B)/C)."""
+    if distance.op in ("ABS", "div", "convert"):
+        return _apart(distance.args[0], is_absolute or distance.op == "ABS")
+    return distance.args if is_absolute and distance.op == "sub" else ()
 
 
 def _unconverted(node: Node) -> Node:

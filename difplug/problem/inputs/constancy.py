@@ -17,7 +17,7 @@ from difplug.frontend.symbols import Symbol
 from difplug.frontend.text import Statement
 from difplug.frontend.units import Unit
 from difplug.ir.effects import ANY_SHARED, SOME_VARIABLES, Interval, Reference, Region
-from difplug.ir.homes import InCommon, InModule, Named
+from difplug.ir.locations import InCommon, InModule, Named
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Mark, Step
 from difplug.problem.definitions import Definition
@@ -128,16 +128,16 @@ class Constancy:
         """The storage that such reads of a variable, the model's or the skeleton's, can reach."""
         if not variable:
             return []
-        home, symbol = variable.home, self.model.symbols.get(variable)
-        if isinstance(home, InCommon):
+        location, symbol = variable.location, self.model.symbols.get(variable)
+        if isinstance(location, InCommon):
             size = variable.type.size * prod(variable.shape or ())
-            whole = Region(home.block, home.offset, home.offset + size)
+            whole = Region(location.block, location.offset, location.offset + size)
         else:
-            if isinstance(home, Named):
-                symbol = self.model.skeleton.symbol(home.name)
-            elif isinstance(home, InModule):
-                symbol = self.model.scope_of(self.model.project.modules[home.module]).symbol(
-                    home.name
+            if isinstance(location, Named):
+                symbol = self.model.skeleton.symbol(location.name)
+            elif isinstance(location, InModule):
+                symbol = self.model.scope_of(self.model.project.modules[location.module]).symbol(
+                    location.name
                 )
             if not symbol:
                 return []

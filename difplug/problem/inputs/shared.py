@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from difplug.errors import DifplugError, refusal
 from difplug.frontend.symbols import Symbol
-from difplug.ir.homes import InCommon, InModule
+from difplug.ir.locations import InCommon, InModule
 from difplug.ir.nodes import Variable
 from difplug.lower.names.lessons import Place
 from difplug.lower.names.storage import place_of
@@ -25,7 +25,7 @@ def storage_of(model: Model, variable: Variable, symbol: Symbol, own: Symbol | N
             f"the skeleton cannot reach {symbol.title} of module {module.name}",
             "make it public, or put the skeleton in that module with no other name like it",
         )
-    source = Variable(symbol.name, variable.type, home=InModule(module.name, symbol.name))
+    source = Variable(symbol.name, variable.type, location=InModule(module.name, symbol.name))
     source.bounds = model.scope_of(module).bounds_of(symbol, source)
     return source
 

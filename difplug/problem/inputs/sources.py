@@ -11,7 +11,7 @@ from difplug.frontend import parts
 from difplug.frontend.symbols import Symbol
 from difplug.ir import views
 from difplug.ir.effects import Interval
-from difplug.ir.homes import Missing
+from difplug.ir.locations import Missing
 from difplug.ir.nodes import Bounds, Node, Variable
 from difplug.ir.steps import Step
 from difplug.ir.types import Type
@@ -201,7 +201,7 @@ class Sources:
     def _as_variable(self, variable: Variable, source: Variable) -> View:
         if variable in self.variables:
             source = self.positions.twin(source, self.variables[variable])
-        if not isinstance(source.home, Missing):
+        if not isinstance(source.location, Missing):
             self.stored[variable] = source
         return _converted(views.of_variable(self.model.table, source), variable.type)
 

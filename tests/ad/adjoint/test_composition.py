@@ -8,7 +8,7 @@ from difplug.backend.python.arrays import Array
 from difplug.backend.python.translation import translated
 from difplug.ir.builder import Builder
 from difplug.ir.folding import FoldingTable
-from difplug.ir.homes import Named
+from difplug.ir.locations import Named
 from difplug.ir.nodes import Variable
 from difplug.ir.steps import Invoke, Procedure
 from difplug.ir.types import DOUBLE

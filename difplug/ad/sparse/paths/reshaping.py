@@ -83,7 +83,7 @@ class Reshaped:
 
         A solver asks for the pattern once, and then changes the time or a parameter.
         """
-        inputs = {v for v in read(steps) if v.home and v.type.is_real}
+        inputs = {v for v in read(steps) if v.location and v.type.is_real}
         settings = depending(steps, inputs)
         varying = depending(steps, written(s for s in walk(steps) if isinstance(s, Do)))
 
