@@ -40,8 +40,8 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
         )
     values: list[Node | None] = [None] * size
     cell = scope.lowering.cells.get(variable)
-    scope = scope.owner(symbol.unit)
-    for source in initialized(scope, symbol):
+    for source in dict.fromkeys([*initialized(scope, symbol), *_in_block_data(scope, symbol)]):
+        scope = scope.owner(source.unit)
         place = cell and place_of(scope, source)
         if cell and place and not place.overlaps(cell):
             continue
@@ -59,6 +59,13 @@ def initial_values(scope: Scope, variable: Variable) -> list[Node | None]:
                 if 0 <= place_in_cell < size:
                     values[place_in_cell] = real
     return values
+
+
+def _in_block_data(scope: Scope, symbol: Symbol) -> Iterator[Symbol]:
+    """Those with initial values in the same COMMON block, in any unit."""
+    for unit in scope.project.units if symbol.common is not None else ():
+        for member in scope.project.declarations(unit).commons.get(symbol.common or "", ()):
+            yield from initialized(scope, member)
 
 
 def _given(scope: Scope, symbol: Symbol) -> Iterator[tuple[int, Node]]:

@@ -54,6 +54,13 @@ def check_flat(sources: Sources, steps: list[Step]) -> None:
     for call in (step for step in walk(steps) if isinstance(step, Invoke)):
         unit, procedure = call.procedure.unit, call.procedure
         error = not_written_out(call, procedure in procedures_in(procedure.body))
+        if sources.requests[0].sparse:
+            error = refusal(
+                call.origin.position if call.origin else None,
+                f"a sparse card needs each call written out, and those of {procedure.name} "
+                "are recursive or too many",
+                "ask for a dense result or a product",
+            )
         if unit and sources.active(steps).isdisjoint(variables_in(call.arguments)):
             model.lessons.refuse(model.project, error, [CallSite(unit, None)])
         raise error

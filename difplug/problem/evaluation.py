@@ -42,9 +42,9 @@ from difplug.problem.inputs.aliasing import check_aliases
 from difplug.problem.inputs.binding import Inputs
 from difplug.problem.inputs.caches import without_caches
 from difplug.problem.inputs.constancy import Constancy
+from difplug.problem.inputs.first_calls import as_on_first_call
 from difplug.problem.inputs.first_values import FirstValues, at_read
 from difplug.problem.inputs.holds import bind_procedures, held_steps
-from difplug.problem.inputs.saved_state import as_on_first_call
 from difplug.problem.inputs.sources import Sources
 from difplug.problem.request import Function
 from difplug.problem.results import Output
@@ -81,7 +81,7 @@ def evaluation(
     whole = with_rules(whole, model, sources.variables, order)
     steps = _needed(inputs, whole, unroll, holds)
     _check_constant(inputs, constancy, steps)
-    check_finalizers(sources, read(steps) | inputs.results)
+    check_finalizers(sources, whole, inputs.results)
     if sources.indices:
         checks.warn_of_bisections(sources, whole, steps)
 

@@ -6,18 +6,19 @@ from difplug.analysis.graphs import reachable
 from difplug.frontend.derived import DerivedType
 from difplug.frontend.units import Unit
 from difplug.ir.nodes import Variable
+from difplug.ir.steps import Step, read
+from difplug.passes.dead_code import pruned
 from difplug.problem.inputs.sources import Sources
 from difplug.problem.skeleton import Model
 
 
-def check_finalizers(sources: Sources, used: set[Variable]) -> None:
-    """Refuse one that assigns any of these, and may run for a structure of the definition."""
+def check_finalizers(sources: Sources, steps: list[Step], results: set[Variable]) -> None:
+    """Refuse one that assigns what the steps use, and may run for a structure of the definition."""
     model, graph = sources.model, sources.graph
     if not any(each.finals for each in model.project.all_types):
         return
-    symbols = [
-        each for v, each in model.symbols.items() if v in used or sources.stored.get(v) in used
-    ]
+    used = read(pruned(steps, results)) | results
+    symbols = [each for variable, each in model.symbols.items() if variable in used]
     for final, derived in _finalizers(model):
         units = reachable([final], model.writers.callees)
         own = {s for unit in units for s in unit.statements if s.span.guarded().assignment()}

@@ -59,6 +59,10 @@ class Choice:
         return [each.partition("(")[0] for each in self.variables]
 
     @property
+    def held(self) -> list[str]:
+        return re.findall(rf"({NAME})=", self.call)
+
+    @property
     def is_result(self) -> bool:
         """Whether the function is the result of a FORTRAN function."""
         routine = self.interface.routine
@@ -102,8 +106,7 @@ class Choice:
 
     def _guessed_size(self, name: str, usual: str, declared: str) -> str:
         routine = self.interface.routine
-        held = re.findall(rf"({NAME})=", self.call)
-        counts = [n for n in routine.arguments if self.interface.is_count(n) and n not in held]
+        counts = [n for n in routine.arguments if self.interface.is_count(n) and n not in self.held]
         size = usual if usual in counts else counts[0] if len(counts) == 1 else None
         size = declared if declared == "1" and not counts else size
         if not size or len(self.symbol(name).dimensions) > 1:

@@ -1,7 +1,7 @@
 """Those declarations of a routine that some of its names need, written out again."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -37,9 +37,15 @@ def spelt(span: Span) -> str:
 
 
 class Declared:
-    """With `keeps_includes`, an INCLUDE line stands for all that it brings, and so stays true."""
+    """With `keeps_includes`, an INCLUDE line stands for all that it brings, and so stays true.
 
-    def __init__(self, project: Project, unit: Unit, keeps_includes: bool) -> None:
+    The `required` arguments are not optional, whatever they are in the model.
+    """
+
+    def __init__(
+        self, project: Project, unit: Unit, keeps_includes: bool, required: Container[str]
+    ) -> None:
+        self.required = required
         self.project, self.unit, self.keeps_includes = project, unit, keeps_includes
         self.has_includes = False
 
@@ -140,7 +146,7 @@ class Declared:
             for piece in span.split("::")[-1].split():
                 yield _entry(piece, [], "EXTERNAL", piece.text)
         else:
-            yield from _entities(span)
+            yield from _entities(span, self.required)
 
     def _used(self, unit: Unit, use: Use) -> Iterator[Entry]:
         """A module that has no source may give any name that nothing else declares."""
@@ -181,7 +187,7 @@ class Declared:
         return any(name in each.types for each in reachable([module], sources))
 
 
-def _entities(span: Span) -> Iterator[Entry]:
+def _entities(span: Span, required: Container[str]) -> Iterator[Entry]:
     """Those of a type statement or an attribute statement. Only a constant keeps its value."""
     if len(halves := span.split("::")) == 2:
         heads, rest, mark = halves[0].split(), halves[1], " ::"
@@ -194,12 +200,14 @@ def _entities(span: Span) -> Iterator[Entry]:
     if not (take_type(heads[0]) or _ATTRIBUTE.match(heads[0].text)):
         return
     words = [spelt(each) for each in heads if each.text not in _LEFT_OUT]
-    # A card leaves alone what it does not assign.
-    head = ", ".join(words).replace("INTENT(OUT)", "INTENT(INOUT)") + mark
     # What stands between slashes is an initial value.
     lists = [rest] if mark else rest.split("/")[::2]
     for piece in (each for part in lists for each in part.split()):
-        if piece.take_name()[0]:
+        name = piece.take_name()[0]
+        own = [word for word in words if word != "OPTIONAL" or name not in required]
+        if name and (own or not words):
+            # A card leaves alone what it does not assign.
+            head = ", ".join(own).replace("INTENT(OUT)", "INTENT(INOUT)") + mark
             entity = piece if "PARAMETER" in words else piece.split("=")[0]
             yield _entry(entity, heads, head, spelt(entity))
 

@@ -20,8 +20,11 @@ class Text:
         self.choice, self.fixed = choice, fixed
         self.routine, self.unit = choice.interface.routine, choice.interface.unit
         keeps_includes &= fixed == self.unit.file.fixed
-        self.declared = Declared(choice.interface.project, self.unit, keeps_includes)
-        self.arguments = [name for name in self.routine.arguments if name != "*"]
+        required = {choice.function, *choice.names}
+        self.declared = Declared(choice.interface.project, self.unit, keeps_includes, required)
+        held = (n for n in choice.held if choice.interface.writers.is_procedure(self.routine, n))
+        left_out = {"*", *held}
+        self.arguments = [name for name in self.routine.arguments if name not in left_out]
         self._is_lower = bool(re.search("subroutine|function|entry", self.routine.position.text))
 
     def header(self, routine: Routine) -> str:

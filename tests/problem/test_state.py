@@ -1,7 +1,7 @@
-"""State that looks like a cache and is none, held procedures, and values found by bisection."""
+"""State that must not be taken for a constant, and procedures that a card holds."""
 
 import pytest
-from support.command import assert_refused, generate
+from support.command import assert_refused, generate, write
 from support.programs import close_to, printed, table
 
 MAIN = "real(8) :: x(2) = [2, 3], t = 1, d(2)\n!DIF d(j)=f,j=1,2,in={}\nprint *, d\nend\n"
@@ -70,32 +70,83 @@ def test_a_misspelt_procedure_is_named(tmp_path):
     assert outcome.status == 2 and "did you mean GROWTH" in outcome.messages
 
 
-BISECTION = """\
-a = 0; b = 9
-do i = 1, {trips}
-  z = (a + b) / 2
-  if (z**2 > {square}) then
-    b = z
-  else
-    a = z
-  end if
-end do
-{after}
-f = z * x(2)"""
+def test_a_set_up_in_place_stops_if_the_program_gave_other_values(tmp_path):
+    body = (
+        "common /c/ s(2)\nlogical :: is_first = .true.\nif (is_first) s = s / 2\n"
+        "is_first = .false.\nf = s(1) * x(1)"
+    )
+    case = files(body, "block data\nreal(8) :: s\ncommon /c/ s(2)\ndata s /2*4d0/\nend")
+    case["case.f90"] = case["case.f90"].replace("!DIF", "call unseen\n!DIF")
+    assert generate(tmp_path, case, output="out.f90").text
+    write(
+        tmp_path, {"unseen.f90": "subroutine unseen\nreal(8) :: s\ncommon /c/ s(2)\ns = 6\nend\n"}
+    )
+    with pytest.raises(AssertionError, match="S is neither as the program starts"):
+        printed(tmp_path, ["out.f90", "unseen.f90"])
 
 
-@pytest.mark.parametrize("trips", [30, 60])
-def test_a_root_by_bisection_is_warned_of(trips, tmp_path):
-    case = files(BISECTION.format(trips=trips, square="x(1)", after=""))
-    messages = generate(tmp_path, case, output="out.f90").messages
-    assert messages.count("case.f90:6:3: warning: this value is found by bisection") == 1
-
-
-@pytest.mark.parametrize(
-    ("square", "after", "expected"),
-    [("x(1)", "z = z - (z**2 - x(1)) / (2 * z)", [1.5 / 2**0.5, 2**0.5]), ("4 * t", "", [0, 2])],
+SETTING = (
+    "real(8) function {0}(u)\nreal(8) :: u, c = 1{1}\n{0} = c * u\n"
+    "return\nentry {0}_set(u)\nc = u\nend\n"
 )
-def test_a_corrected_or_passive_bisection_is_quiet(square, after, expected, tmp_path):
-    case = files(BISECTION.format(trips=60, square=square, after=after))
-    assert not generate(tmp_path, case, output="out.f90").messages
-    assert printed(tmp_path, ["out.f90"]) == close_to(expected)
+
+
+def test_the_skeleton_cannot_supply_two_variables_by_one_name(tmp_path):
+    case = files(
+        "f = g(x(1)) * h(x(2))",
+        SETTING.format("g", " !HERE") + SETTING.format("h", " !HERE"),
+        "model(c=c)",
+    )
+    case["case.f90"] = case["case.f90"].replace("t = 1", "c = 2, t = 1")
+    assert_refused(generate(tmp_path, case, output="out.f90"), case)
+
+
+PRIVATE = """\
+module m
+  real(8), private{} :: {}
+contains
+  subroutine start
+    {}
+  end subroutine
+  real(8) function scaled(u)
+    real(8) :: u
+    scaled = {} * u !HERE
+  end function
+end module
+subroutine model(x, t, f)
+  use m
+  real(8) :: x(2), t, f
+  f = t * scaled(x(1))
+end
+"""
+
+
+@table(
+    {
+        "namesake-of-an-argument": (PRIVATE.format("", "t", "t = 2", "t"), "t"),
+        "bounds-unknown": (
+            PRIVATE.format(", allocatable", "c(:)", "allocate(c(0:1))", "c(1)"),
+            "c",
+        ),
+    }
+)
+def test_what_the_skeleton_has_under_a_name_may_not_fit(case, tmp_path):
+    model, name = case
+    main = MAIN.format(f"model({name}={name})").replace("t = 1", "c(2) = 2, t = 1")
+    assert_refused(
+        generate(tmp_path, {"case.f90": model + main}, output="out.f90"), {"case.f90": model}
+    )
+
+
+def test_a_finalizer_that_restores_a_setting_is_refused(tmp_path):
+    module = (
+        "module m\nreal(8) :: scale\ntype guard\nreal(8) :: old\n"
+        "contains\nfinal :: restore\nend type\ncontains\nsubroutine restore(g)\ntype(guard) :: g\n"
+        "scale = 5 !HERE\nend subroutine\nend module\n"
+    )
+    model = (
+        "subroutine model(x, t, f)\nuse m\nreal(8) :: x(2), t, f\ntype(guard), allocatable :: g\n"
+        "scale = 1\nallocate(g)\ndeallocate(g)\nf = scale * x(1)\nend\n"
+    )
+    case = {"case.f90": module + model + MAIN.format("model")}
+    assert_refused(generate(tmp_path, case, output="out.f90"), case)

@@ -244,3 +244,16 @@ def test_an_input_that_is_passed_on_is_no_output(folder, capsys):
     model = "subroutine show(x, f)\nreal, intent(in) :: x\ncall log(x)\nf = x\nend\n"
     write(folder, {"show.f90": model})
     assert "for --of:  F\n" in skeleton("show.f90", capsys)[1]
+
+
+def test_a_held_procedure_is_no_argument_and_the_function_is_not_optional(folder, capsys):
+    model = (
+        "subroutine apply(fcn, x, y)\nreal, optional :: y(:)\ny = fcn(x)\nend\n"
+        "function cube(u)\ncube = u**3\nend\n"
+    )
+    main = "use apply_jacobian_module\nreal y(1), d(1)\n"
+    main += "call apply_jacobian(2., y, d)\nprint *, d\nend\n"
+    write(folder, {"apply.f90": model, "main.f90": main})
+    _, said = skeleton("apply.f90 --routine 'apply(fcn=cube)' --of y -o s.f90", capsys)
+    assert call(*next_command(said)) == (0, "")
+    assert float(run([build(folder, ["apply_jacobian.f90", "main.f90"], [])], folder)) == 12

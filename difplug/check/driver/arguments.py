@@ -10,7 +10,6 @@ from difplug.check.driver.sections import Section
 from difplug.check.harness.instrument import Instrumented
 from difplug.check.harness.storage import (
     NEEDS_A_PROGRAM,
-    is_procedure,
     shared_variable,
     with_shapes,
     written_bounds,
@@ -72,7 +71,7 @@ class Arguments:
     def _symbol(self, name: str) -> Symbol:
         meaning = self.sources.project.lookup(self.unit, name)
         is_dummy = name in self.routine.arguments
-        if is_dummy and is_procedure(self.sources.writers, self.unit, name):
+        if is_dummy and self.sources.writers.is_procedure(self.unit, name):
             raise self.refusal(f"the driver cannot supply {name}", NEEDS_A_PROGRAM)
         if not isinstance(meaning, Symbol):
             raise self.refusal(

@@ -78,6 +78,10 @@ class Calling:
             raise self._refusal("it is private")
         if name := next((name for name, value in self.holds.items() if value.text == name), None):
             raise self._refusal(f"the card holds {name} constant, and the routine need not")
+        if name := next(
+            (n for n in routine.arguments if skeleton.writers.is_procedure(routine, n)), None
+        ):
+            raise self._refusal(f"it takes the procedure or label {name}")
         if len({frozenset((n, v.text) for n, v in each.items()) for each in holds}) > 1:
             raise self._refusal("its CFN cards hold different inputs")
 
@@ -208,8 +212,6 @@ class Calling:
         return place
 
     def _argument(self, name: str) -> Variable:
-        if storage.is_procedure(self.skeleton.writers, self.routine, name):
-            raise self._refusal(f"it takes the procedure or label {name}")
         symbol = self._symbol(name)
         is_explicit = self.routine.host or not any(d.text.endswith(":") for d in symbol.dimensions)
         if symbol.attributes & {"POINTER", "ALLOCATABLE", "OPTIONAL", "VALUE"} or not is_explicit:

@@ -55,17 +55,6 @@ def shared_variable(skeleton: Skeleton, symbol: Symbol) -> Variable:
     return variable
 
 
-def is_procedure(writers: Writers, routine: Unit, name: str) -> bool:
-    """Whether the argument of that name is one."""
-    symbol = writers.symbol(routine, name) if name != "*" else None
-    if not symbol:
-        return True
-    if symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
-        return False
-    applied = (effects.applied_names(each.span) for each in routine.statements if name in each.text)
-    return "EXTERNAL" in symbol.attributes or any(name in names for names in applied)
-
-
 def reads_first(writers: Writers, routine: Unit, symbol: Symbol) -> bool | None:
     """Whether the routine's first use of it may be to read it. None if there is no use."""
     name = symbol.name

@@ -175,7 +175,9 @@ class WholeProgram(CallGraph):
         for callee in step.callees if isinstance(step, CallEffect) else ():
             assert isinstance(step, CallEffect)
             given = step.arguments if not step.result else []
-            if isinstance(callee, Unit) and callee in self.project.implemented:
+            if isinstance(callee, str) and (places := self.assigned_by_library(callee)) is not None:
+                given = [each for place, each in enumerate(given) if place in places]
+            elif isinstance(callee, Unit) and callee in self.project.implemented:
                 given = [
                     a for name, a in step.by_dummy(callee).items() if self.writers.of(callee, name)
                 ]

@@ -39,7 +39,7 @@ def argument(scope: Scope, syntax: Syntax) -> Actual:
         symbol = scope.symbol(syntax.text)
         is_optional = symbol and "OPTIONAL" in symbol.attributes
         if symbol and is_optional and scope.owner(symbol.unit).is_present(symbol) is False:
-            return syntax.made("missing", "")
+            return syntax.made("missing", syntax.text)
         if not symbol and scope.project.specifics(scope.unit, syntax.text):
             return syntax
         is_routine = not symbol and isinstance(scope.project.lookup(scope.unit, syntax.text), Unit)

@@ -8,7 +8,7 @@ from difplug.frontend.syntax import Syntax
 from difplug.frontend.units import Unit
 from difplug.ir import views
 from difplug.ir.nodes import Node
-from difplug.ir.steps import If, Label, Step
+from difplug.ir.steps import Halt, If, Label, Step
 from difplug.ir.types import STRUCTURE, TEXT, Type
 from difplug.ir.views import Value, View
 from difplug.lower.expressions import kept
@@ -31,6 +31,7 @@ def call_of(
     actuals = by_dummy(unit, arguments)
     if actuals is None:
         raise call.error(f"{unit.name} takes {len(unit.arguments)} argument(s)", "correct the call")
+    actuals |= _absent_but_required(scope, unit, arguments)
     has_source = unit in scope.project.implemented
 
     def once(given: dict[str, Actual]) -> Value | None:
@@ -55,6 +56,22 @@ def call_of(
         arrays[0],
         lambda places: once({d: element(a, places) for d, a in actuals.items()}),
     )
+
+
+def _absent_but_required(
+    scope: Scope, unit: Unit, arguments: Sequence[Argument]
+) -> dict[str, Actual]:
+    """A call that needs an optional argument which is absent stands where the model never goes."""
+    found: dict[str, Actual] = {}
+    for dummy, (actual, keyword) in zip(unit.arguments, arguments, strict=False):
+        if isinstance(actual, Syntax) and actual.kind == "missing" and actual.text:
+            declared = scope.project.declarations(unit).symbols[keyword or dummy]
+            if "OPTIONAL" not in declared.attributes:
+                scope.code.add(
+                    Halt(f"the model passes {actual.text} to {unit.name}, though it is absent")
+                )
+                found[declared.name] = scope.view(actual)
+    return found
 
 
 def _kept_result(

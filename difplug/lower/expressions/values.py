@@ -76,6 +76,7 @@ def _value(scope: Scope, syntax: Syntax) -> Value:
         case "name" | "apply" | "component" | "substring":
             if not (view := variables.designated(scope, syntax)):
                 return calls.function_value(scope, syntax)
+            view = variables.as_declared(scope, syntax.text, view)
             if None in view.extents:
                 raise syntax.error(
                     f"the size of {syntax.text} is not known", f"write {syntax.text}(1:N)"

@@ -56,6 +56,16 @@ class Writers:
             ]
         return self._calls[statement]
 
+    def is_procedure(self, routine: Unit, name: str) -> bool:
+        """Whether the argument of that name is one, or a label."""
+        symbol = self.symbol(routine, name) if name != "*" else None
+        if not symbol:
+            return True
+        if symbol.dimensions or (symbol.type and symbol.type.starts_with("CHAR")):
+            return False
+        applied = (effects.applied_names(s.span) for s in routine.statements if name in s.text)
+        return "EXTERNAL" in symbol.attributes or any(name in names for names in applied)
+
     def may_call(self, unit: Unit, statement: Statement) -> bool:
         """Whether it calls a routine, or a function that need not have source."""
         sides = statement.span.guarded().assignment()

@@ -83,7 +83,18 @@ def _root(scope: Scope, syntax: Syntax, first: Segment, is_target: bool) -> View
     ):
         return None
     view = scope.view(syntax.made("name", name))
+    last = first.groups[0][-1] if first.groups and first.groups[0] else None
+    if last and last.kind == "range" and last.parts[1].kind == "missing":
+        view = as_declared(scope, name, view)
     return references.whole(scope, symbol) if is_target or _has_parts(symbol) else view
+
+
+def as_declared(scope: Scope, name: str, view: View) -> View:
+    """A dummy such as X(1) may be read past its end, but as a whole it has just that size."""
+    symbol = scope.symbol(name) if None in view.extents else None
+    if not (symbol and symbol.dimensions and symbol.dimensions[-1].text == "1"):
+        return view
+    return replace(view, bounds=(*view.bounds[:-1], (view.bounds[-1][0], view.bounds[-1][0])))
 
 
 def _has_parts(symbol: Symbol) -> bool:

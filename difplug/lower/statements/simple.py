@@ -17,7 +17,7 @@ from difplug.lower.expressions.dispatch import defined_operation
 from difplug.lower.names.scope import Scope
 from difplug.lower.objects import copying, references
 from difplug.lower.objects.references import Reference
-from difplug.lower.objects.variables import designated
+from difplug.lower.objects.variables import as_declared, designated
 from difplug.lower.statements import dynamic, files, transfers
 
 _WITHOUT_EFFECT = re.compile(r"$|CONTINUE$|SYNC|(END)?CRITICAL")
@@ -50,6 +50,7 @@ def assignment(scope: Scope, left: Span, right: Span, mask: View | None = None) 
     written = scope.parse(left)
     value = scope.value(scope.parse(right))
     target = designated(scope, written)
+    target = target and as_declared(scope, written.text, target)
     if not target or not target.assignable or None in target.extents:
         raise left.error(
             f"difplug cannot assign to {left.text}",

@@ -28,7 +28,8 @@ from difplug.passes.dead_code import pruned
 from difplug.passes.propagate import propagated
 from difplug.passes.slicing import leading_steps
 from difplug.problem.inputs.binding import Inputs
-from difplug.problem.inputs.saved_state import as_on_first_call, invariant_steps
+from difplug.problem.inputs.first_calls import as_on_first_call
+from difplug.problem.inputs.saved_state import invariant_steps
 from difplug.problem.routine import Routine
 from difplug.problem.skeleton import Model
 

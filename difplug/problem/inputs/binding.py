@@ -66,9 +66,11 @@ class Inputs:
                 f"put CRULE,CACHED({routine}) in the skeleton"
             )
             return DifplugError(replace(each, help=advice) for each in error.diagnostics)
-        if symbol.parent or symbol.name in definition.constants or model.can_reach(symbol):
-            return error
         name = symbol.name
+        is_hidden = model.project.lookup(model.unit, name) not in (None, symbol)
+        is_tried = name in definition.constants and model.skeleton.gives(name)
+        if symbol.parent or is_hidden or is_tried or model.can_reach(symbol):
+            return error
         advice = f"or give the skeleton a {name} with its value, and {definition.holding(name)}"
         return DifplugError(replace(e, help=f"{e.help}; {advice}") for e in error.diagnostics)
 

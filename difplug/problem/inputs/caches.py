@@ -35,7 +35,8 @@ from difplug.passes.dead_code import pruned
 from difplug.passes.jumps import tidy
 from difplug.passes.propagate import propagated
 from difplug.problem.inputs.binding import Inputs
-from difplug.problem.inputs.saved_state import is_constant, show_saved, tables_set_by
+from difplug.problem.inputs.first_calls import show_saved, tables_set_by
+from difplug.problem.inputs.saved_state import is_constant
 
 
 class _Lookup(NamedTuple):
@@ -88,7 +89,7 @@ def _of_caches(inputs: Inputs, steps: list[Step]) -> Iterator[tuple[Step, list[_
     # For each test in a loop, the steps of the innermost one.
     around = {s: inside for loop in loops for inside in [set(walk(loop.body))] for s in inside}
     for test, found in tests.items():
-        lookups = [each for each in found if each.key.value in kept and _varies(inputs, each)]
+        lookups = [each for each in found if each.key.value in kept]
         if isinstance(test, If):
             outcome = _on_miss(test.condition, lookups)
             miss, hit = bodies(test)[::-1] if outcome.equals(False) else bodies(test)
@@ -99,18 +100,26 @@ def _of_caches(inputs: Inputs, steps: list[Step]) -> Iterator[tuple[Step, list[_
         yield from [(test, lookups)] if lookups else []
 
 
-def _varies(inputs: Inputs, lookup: _Lookup) -> bool:
-    return not all(
-        v not in inputs.assigned and inputs.is_data(v) for v in variables_in([lookup.value])
+def _varies(inputs: Inputs, store: Assign) -> bool:
+    """Whether it may assign another value next time. An argument may, whatever this call passes."""
+    project, read = inputs.sources.model.project, variables_in([store.value])
+    if any(each in inputs.assigned or not inputs.is_data(each) for each in read):
+        return True
+    sides = store.origin and store.origin.span.guarded().assignment()
+    unit = (
+        sides
+        and sides[1].names()
+        and next((u for u in project.units if store.origin in u.body), None)
     )
+    return bool(sides and unit and not set(unit.dummies).isdisjoint(sides[1].names()))
 
 
 def _declared(inputs: Inputs) -> set[Statement]:
     """The statements of the routines on CRULE,CACHED cards, and of all that those call."""
     model = inputs.sources.model
-    named = (
-        each.main or each for each in model.project.routines if each.name in model.project.cached
-    )
+    named = [r.main or r for r in model.project.routines if r.name in model.project.cached]
+    passed = (scope.unit for scope, _ in model.scope.procedures.values())
+    named = [*named, *(passed if model.unit in named else ())]
     units = reachable(named, lambda unit: [*model.writers.callees(unit), *unit.contained.values()])
     return {statement for unit in units for statement in (unit.main or unit).statements}
 
@@ -125,7 +134,7 @@ def _tests(inputs: Inputs, steps: list[Step]) -> _Tests:
         (_whole(step.target), _whole(step.value))
         for step in walk(steps)
         if isinstance(step, Assign) and (symbol := model.symbols.get(step.target.value))
-        if model.scope.is_static(symbol) and not step.value.is_constant
+        if model.scope.is_static(symbol) and _varies(inputs, step)
     }
     found: _Tests = {}
     for step in walk(steps) if copies else ():
@@ -143,6 +152,8 @@ def _lookups(condition: Node, copies: Container[tuple[object, object]]) -> Itera
             sides = _apart(node.args[0])
         elif not is_equality:
             continue
+        elif sides[0].op == "sub" and sides[1].equals(0):
+            sides = sides[0].args
         for key, value in (sides, sides[::-1]) if sides else ():
             if (_whole(key), _whole(value)) in copies:
                 pair = _unconverted(key), _unconverted(value)

@@ -1,7 +1,7 @@
 """The inputs that a card holds at a value, as in CFN,F,MODE=2 or IN=TP83(MODE=2)."""
 
 from difplug.errors import nearest
-from difplug.frontend.effects import applied_names, mentioned
+from difplug.frontend.effects import mentioned
 from difplug.frontend.text import Span
 from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
@@ -17,19 +17,10 @@ def bind_procedures(model: Model, definition: Definition) -> None:
     """A procedure argument is held at a routine, as in IN=SOLVE(FCN=RESIDUAL)."""
     bound = {}
     for name, written in definition.card.holds.items():
-        if _is_procedure(model, name):
+        if name in model.unit.dummies and model.writers.is_procedure(model.unit, name):
             routine = _routine(model, written)
             bound[name] = model.scope_of(routine.main or routine) if routine else model.scope
     model.scope.procedures = {n: (s, definition.card.holds[n].text) for n, s in bound.items()}
-
-
-def _is_procedure(model: Model, name: str) -> bool:
-    symbol, unit = model.scope.symbol(name), model.unit
-    if name not in unit.dummies or not symbol:
-        return name in unit.dummies
-    is_applied = any(name in applied_names(each.span) for each in unit.statements)
-    is_data = symbol.dimensions or (symbol.type and symbol.type.starts_with("CHARACTER"))
-    return "EXTERNAL" in symbol.attributes or (is_applied and not is_data)
 
 
 def _routine(model: Model, written: Span) -> Unit | None:

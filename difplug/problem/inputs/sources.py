@@ -63,6 +63,7 @@ class Sources:
         # For each of the model's variables that is read where it lives, the variable there.
         self.stored: dict[Variable, Variable] = {}
         self._views: dict[Variable, View] = {}
+        self._supplied: dict[str, Symbol] = {}
 
     @cached_property
     def indices(self) -> Interval | None:
@@ -113,6 +114,20 @@ class Sources:
         own = skeleton.symbol(symbol.name) if skeleton.gives(symbol.name) else None
         if not own or self.model.can_reach(symbol):
             return None
+        named = self.model.project.lookup(self.model.unit, symbol.name)
+        if named and named is not symbol:
+            return None
+        if (other := self._supplied.setdefault(symbol.name, symbol)) is not symbol:
+            self.model.project.report.error(
+                symbol.position,
+                f"the skeleton's {own.name} would stand both for this and for {other.position}",
+                "rename one of the two",
+            )
+        if symbol.is_deferred and not own.is_deferred:
+            cause = (
+                f"{own.name} gets its bounds at run time, but not in the skeleton ({own.position})"
+            )
+            raise refusal(None, cause, "declare and allocate it alike in both")
         source = skeleton.variable(own)
         self._check_fit(variable, source, own)
         return self._as_variable(variable, source)

@@ -155,6 +155,29 @@ def test_every_rule_is_tried():
     assert {name.replace("X", "D", 1) for name in tried} == known - MACHINE_CONSTANTS.keys()
 
 
+def test_the_size_of_the_work_space_is_asked_for_once(tmp_path):
+    own = """
+    subroutine eigenvalues(a, w)
+      real(8) :: a(7,6), w(4)
+      real(8), allocatable :: work(:)
+      integer, save :: length
+      logical :: is_first = .true.
+      if (is_first) then
+        length = -1
+        allocate(work(1))
+        call dsyev('N', 'L', 4, a, 7, w, work, length, info)
+        length = work(1)
+        deallocate(work)
+        is_first = .false.
+      end if
+      allocate(work(length))
+      call dsyev('N', 'L', 4, a, 7, w, work, length, info)
+    end
+    """
+    case = (LEFT_ALONE, "2*j", "call eigenvalues(a, w)")
+    assert_like_differences(tmp_path, model(case) + own, linked=LIBRARIES)
+
+
 def test_a_routine_with_source_is_followed(tmp_path):
     own = """
     subroutine dscal(n, alpha, x, incx)
