@@ -69,14 +69,61 @@ def _carried(sources: dict[Variable, set[Variable]]) -> dict[Variable, set[Varia
 
 
 def _bracket(loop: Step, varied: set[Variable]) -> set[Variable]:
-    """What is made from itself and constants alone. Nothing, if that only paces other state."""
+    """What is made from itself and constants alone. Nothing, if that only paces other state.
+
+    One variable alone is the length of a step, as in a line search.
+    """
     sources = _sources(loop)
     carried = _carried(sources)
     closed = {v for v, origins in carried.items() if varied.isdisjoint(origins - sources.keys())}
-    # One scalar alone is the length of a step, as in a line search.
-    found = {v for v in closed if v.bounds or len(carried[v] & sources.keys()) > 1}
+    stores = [step for step in walk([loop]) if isinstance(step, Assign)]
+    shrinking = {s.target.value for s in stores if _shrinks(s.value, closed)}
+    indices = {loop.index.value} if isinstance(loop, Do) else set()
+    swept = {s.target.value for s in stores if indices & variables_in(s.target.args)}
+    found = {v for v in closed - swept if len(carried[v] & sources.keys()) > 1}
+    curved = {s.target.value for s in stores if not _is_mean(s.value, set(sources))}
+    found = {v for v in found if carried[v] & shrinking and carried[v].isdisjoint(curved)}
     paces = any(not origins.isdisjoint(closed) for v, origins in carried.items() if v not in closed)
     return set() if paces else found
+
+
+def _is_mean(node: Node, moving: set[Variable]) -> bool:
+    """Whether it is linear in what moves, but for its choices, or else a geometric mean."""
+    own = [each for each in node.args if not moving.isdisjoint(variables_in([each]))]
+    if node.op == "load" or not own:
+        return True
+    if node.op in ("select", "SIGN"):
+        own = list(node.args[1:] if node.op == "select" else node.args[:1])
+    elif node.op == "SQRT":
+        return own[0].op == "mul" and all(each.op == "load" for each in own[0].args)
+    elif node.op in ("mul", "div"):
+        if len(own) > 1 or (node.op == "div" and own[0] is node.args[1]):
+            return False
+    elif node.op not in ("add", "sub", "neg", "convert"):
+        return False
+    return all(_is_mean(each, moving) for each in own)
+
+
+def _shrinks(value: Node, ends: set[Variable]) -> bool:
+    """Whether it is a mean of them, a fraction of one, or a point between two."""
+
+    def is_own(node: Node) -> bool:
+        if node.op in ("add", "sub"):
+            return all(map(is_own, node.args))
+        return node.op == "load" and node.value in ends
+
+    def is_fraction(node: Node) -> bool:
+        if node.op == "div":
+            return is_own(node.args[0]) and node.args[1].is_constant and node.args[1].value > 1
+        if node.op == "SQRT":
+            return node.args[0].op == "mul" and all(map(is_own, node.args[0].args))
+        pairs = (node.args, node.args[::-1]) if node.op == "mul" else ()
+        return any(
+            is_own(part) and (0 < by.value < 1 if by.is_constant else part.op == "sub")
+            for part, by in pairs
+        )
+
+    return any(map(is_fraction, cone([value])))
 
 
 def _steering(loop: Step, bracket: set[Variable], varied: set[Variable]) -> Iterator[Node]:

@@ -53,6 +53,20 @@ def test_a_root_by_bisection_is_warned_of(case, tmp_path):
         "iteration": (12, HALVING, "do i = 1, 50\ny = (z + x(1) / z) / 2\nz = y\nend do", ROOT),
         "passive": (60, HALVING.replace("x(1)", "4 * t"), "", [0, 2]),
         "few-trips": (2, HALVING, "", [0, 2.25]),
+        "sorting": (
+            60,
+            "if (ends(2) * x(1) > ends(1)) then\n"
+            "z = ends(1); ends(1) = ends(2); ends(2) = z\nend if",
+            "z = ends(1)",
+            [0, 9],
+        ),
+        "newton-with-a-safeguard": (
+            60,
+            "z = (a + b) / 2\nif (z**2 > x(1)) b = z\nif (z**2 <= x(1)) a = z\n"
+            "if (i > 9) a = (z + x(1) / z) / 2\nif (i > 9) b = a",
+            "",
+            ROOT,
+        ),
         "line-search": (60, "if (b * x(1) > 5) b = b / 2", "z = b * x(1)", [6.75, 4.5]),
         "step-control": (
             60,
