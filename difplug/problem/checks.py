@@ -21,7 +21,7 @@ from difplug.ir.steps import (
     variables_in,
     walk,
 )
-from difplug.passes.inlining import not_written_out
+from difplug.passes.inlining.inliner import not_written_out
 from difplug.passes.propagate import propagated
 from difplug.problem.definitions import Definition, Result, is_visible
 from difplug.problem.inputs.sources import Sources

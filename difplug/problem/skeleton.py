@@ -23,7 +23,7 @@ from difplug.lower.names.scope import Scope
 from difplug.lower.names.writers import Writers
 from difplug.lower.objects.declaring import DeclaringScope
 from difplug.lower.objects.work_space import with_new_work_space
-from difplug.passes.inlining import Inliner
+from difplug.passes.inlining.inliner import Inliner
 from difplug.passes.jumps import tidy
 from difplug.problem.routine import Routine
 

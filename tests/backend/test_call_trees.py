@@ -52,6 +52,24 @@ TREES = {
 }
 
 
+def in_work_array(start, second, leaf):
+    """The levels get two parts of one array, and each hands them on twice."""
+    head = "subroutine part{}(n, u, v)\nreal(8) :: u(n), v(n)\n"
+    calls = "call part{0}(n, u, v)\nif (u(1) > 99) call part{0}(n, v, u)\nend\n"
+    levels = "".join(head.format(k) + calls.format(k + 1) for k in range(DEPTH))
+    return (
+        f"subroutine level0(n, x, g)\nreal(8) :: x(3), g(3), w(3*n)\nw = 1\nw(:n) = {start}\n"
+        f"call part0(n, w, w({second}))\ng(:n) = w({second}:{second}+n-1)\nend\n"
+        f"{levels}{head.format(DEPTH)}do i = 1, n\n{leaf}\nend do\nend\n"
+    )
+
+
+TREES["parts-of-a-work-array"] = in_work_array("x(:n)", "n+1", "v(i) = v(i) * u(i)**2")
+TREES["the-same-part-twice"] = in_work_array(
+    "x(:n) / 2", "1", "v(i) = 2 * v(i); v(i) = u(i) * v(i)"
+)
+
+
 @table(TREES)
 def test_the_code_grows_with_the_source(case, tmp_path):
     outcome = generate(tmp_path, {"model.f90": case, "main.f90": MAIN}, output="out.f90")

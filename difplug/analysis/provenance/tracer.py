@@ -46,6 +46,12 @@ class Tracer(CallTracer):
 
         while pending:
             routine, is_near, facts = pending.pop(0)
+            # No further hit can add to one that is sure and covers all that was asked.
+            settled = {fact.asked for fact in hits if fact.is_sure and fact.part == fact.asked}
+            facts = {
+                step: {fact: chain for fact, chain in each.items() if fact.asked not in settled}
+                for step, each in facts.items()
+            }
             frame = Frame(routine, is_near)
             entering = new(routine, is_near, self._run(frame, facts))
             for caller, call in self.graph.callers(routine) if entering and is_near else ():

@@ -33,6 +33,7 @@ class WholeProgram(CallGraph):
         self._units = [unit for unit in self.project.units if unit.body]
         self._names: dict[Unit, set[str]] = {}
         self._leading: dict[frozenset[Unit], set[Unit]] = {}
+        self._static: dict[Symbol, bool] = {}
         self._writing: dict[Region, set[Unit]] = {}
 
     def effects(self, routine: Unit) -> list[Step]:
@@ -43,7 +44,9 @@ class WholeProgram(CallGraph):
         return self.layout.region(symbol)
 
     def is_static(self, symbol: Symbol) -> bool:
-        return self.layout.scope(symbol.unit).is_static(symbol)
+        if symbol not in self._static:
+            self._static[symbol] = self.layout.scope(symbol.unit).is_static(symbol)
+        return self._static[symbol]
 
     def pointed_at(self) -> Sequence[Unit]:
         return self._procedures.pointed_at

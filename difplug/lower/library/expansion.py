@@ -44,7 +44,7 @@ from difplug.lower.names.writers import Writers
 from difplug.lower.procedures.invocation import invoke
 from difplug.lower.statements.library_calls import has_rule, with_known_calls
 from difplug.options import Options
-from difplug.passes.inlining import Inliner
+from difplug.passes.inlining.inliner import Inliner
 from difplug.passes.linearization import change, frozen
 from difplug.passes.propagate import propagated
 

@@ -5,7 +5,7 @@ from support.models import POINTS, Model, unit
 from support.products import COMMON, check_products
 
 from difplug.ad.adjoint import checkpoints
-from difplug.passes import inlining
+from difplug.passes.inlining import inliner
 
 # So many statements that the routine which has them is not written out at each call.
 PADDING = "; ".join(f"IF (Z(1).GT.{k}.D3) Z(1)=Z(2)*{k}" for k in range(1, 13))
@@ -101,7 +101,7 @@ MODELS = [
 @pytest.mark.parametrize("flags", [(), ("--checkpoints", "2")], ids=["automatic", "two-states"])
 def test_against_the_oracle(flags, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "_TAPED_WORDS", 10)
-    monkeypatch.setattr(inlining, "_MODEST", 0)
+    monkeypatch.setattr(inliner, "_MODEST", 0)
     name = "wj" if flags else "hv"
     sources = check_products(tmp_path, MODELS, {name: COMMON[name]}, *flags)
     assert ["_BWD" in source for source in sources[-4:]] == [False, True, True, True]

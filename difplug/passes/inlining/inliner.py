@@ -1,9 +1,8 @@
 """Calls written out in place: all of them, or those for which that pays or is needed."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
 from typing import TypeGuard
 
 from difplug import limits
@@ -12,7 +11,7 @@ from difplug.analysis.liveness import Liveness
 from difplug.errors import DifplugError, refusal
 from difplug.ir import views
 from difplug.ir.builder import Builder
-from difplug.ir.nodes import Bounds, Node, Table, Variable, cone, ends_of, mapped_bounds
+from difplug.ir.nodes import Table, Variable, cone, ends_of
 from difplug.ir.steps import (
     Allocate,
     Call,
@@ -22,7 +21,6 @@ from difplug.ir.steps import (
     Procedure,
     Refusal,
     Step,
-    copied,
     expanded,
     named_by,
     operands,
@@ -30,10 +28,10 @@ from difplug.ir.steps import (
     targets,
     variables_in,
     walk,
-    with_accesses,
 )
-from difplug.ir.views import View
 from difplug.passes.dead_code import pruned
+from difplug.passes.inlining.instance import Instance
+from difplug.passes.inlining.overlaps import Overlaps, with_values_apart
 from difplug.passes.propagate import propagated
 
 # In steps. A call of a procedure this small is always written out,
@@ -64,6 +62,7 @@ class Inliner:
         self._open: set[Procedure] = set()
         self._kept: dict[Procedure, tuple[Procedure, list[int]]] = {}
         self._refusals: dict[Procedure, Refusal] = {}
+        self._overlaps = Overlaps(table, self.copies)
         self._takes_all = False
         self._budget = 0
 
@@ -112,8 +111,13 @@ class Inliner:
         pays = self._takes_all or size <= _SMALL or self._sites[procedure] == 1
         if not (pays and procedure not in self._recursive):
             is_watched = any(map(self.is_watched, variables_in(call.arguments)))
-            if not (procedure in self._open or is_watched or _has_odd_arguments(call)):
-                return [self._kept_call(call, inner)]
+            if not (procedure in self._open or is_watched):
+                code = Builder(self.table)
+                code.origin = call.origin
+                plain = call if procedure in self._recursive else self._overlaps.merged(call)
+                plain = with_values_apart(plain, code)
+                if not _has_odd_arguments(plain):
+                    return [*code.steps, self._kept_call(plain, inner)]
             is_again = any(site.unit is procedure.unit for site in within)
             if is_again or self._budget < (size if procedure in self._open else 0):
                 error = not_written_out(call, is_again)
@@ -129,7 +133,7 @@ class Inliner:
             else a
             for p, a in call.pairs
         }
-        body = _Instance(self, arguments).steps(procedure.body)
+        body = Instance(self.table, self.copies, arguments).steps(procedure.body)
         once = [step for step in body if _is_fixed_array(step) and step.array.value in self.copies]
         self.allocations += once
         code.add(Mark(procedure))
@@ -146,7 +150,7 @@ class Inliner:
 
     def _keep(self, old: Procedure) -> None:
         """Make a simplified copy that shares no variable with its callers."""
-        instance = _Instance(self, {})
+        instance = Instance(self.table, self.copies, {})
         new = replace(old, parameters=[*map(instance.own, old.parameters)])
         new.assigned = {instance.own(parameter) for parameter in old.assigned}
         self._kept[old] = new, list(range(len(new.parameters)))
@@ -228,59 +232,3 @@ def _has_strides(call: Invoke, parameter: Variable, array: Variable) -> bool:
     """A recursive routine is passed a copy of such an array, unless it names it itself."""
     is_copied = call.procedure.unit and "RECURSIVE" in call.procedure.unit.prefixes
     return array.is_scattered and (array is parameter or not is_copied)
-
-
-class _Instance:
-    """A procedure's steps with arguments for its parameters, and its other variables made anew."""
-
-    def __init__(self, inliner: Inliner, arguments: dict[Variable, Node]) -> None:
-        self.table = inliner.table
-        self.copies = inliner.copies
-        self.arguments = arguments
-        self.own = cache(self._own)
-        self.view = cache(self._view)
-
-    def steps(self, steps: list[Step]) -> list[Step]:
-        return with_accesses(copied(steps), self._access)
-
-    def _bounds(self, variable: Variable) -> Bounds:
-        return mapped_bounds(
-            variable.bounds, lambda end: self.table.rewrite([end], self._access)[0]
-        )
-
-    def _own(self, variable: Variable) -> Variable:
-        made = Variable(variable.name, variable.type, self._bounds(variable))
-        self.copies[made] = self.copies.get(variable, variable)
-        return made
-
-    def _view(self, parameter: Variable) -> View:
-        argument, bounds = self.arguments[parameter], self._bounds(parameter)
-        if not argument.value.bounds:
-            return View(parameter.type, bounds, lambda _: self.table.load(argument.value))
-        if not argument.args:
-            return views.of_variable(self.table, argument.value)
-        return (views.of_section if views.is_section(argument) else views.over)(argument, bounds)
-
-    def _access(self, access: Node) -> Node | None:
-        variable, table = access.value, self.table
-        if not variable.is_private:
-            return None
-        if variable not in self.arguments:
-            return table.same_access(access, self.own(variable))
-        argument = self.arguments[variable]
-        if variable.bounds and not (access.args and access.op in ("load", "whole")):
-            return table.same_access(access, argument.value)
-        if variable.bounds:
-            argument = self.view(variable).at(access.args)
-            if argument.is_constant and access.op == "whole":
-                return _within_table(self.view(variable), access.args)
-        if argument.op not in ("load", "whole"):
-            return argument
-        make = table.load if access.op == "load" else table.whole
-        return make(argument.value, argument.args)
-
-
-def _within_table(view: View, subscripts: Sequence[Node]) -> Node:
-    """The storage of a constant element, whose load is folded."""
-    assert view.start
-    return views.advanced(view.start, views.offset_of(view.start.table, view.bounds, subscripts))

@@ -1,0 +1,1 @@
+"""Calls written out in place, and the procedures that stay."""
