@@ -7,6 +7,7 @@ from difplug.ir.nodes import Variable
 from difplug.ir.steps import (
     Allocate,
     Assign,
+    Do,
     Invoke,
     Procedure,
     Step,
@@ -63,12 +64,17 @@ class Flagging:
             held = [table.load(Variable("I", subscript.type)) for subscript in step.target.args]
             yield from map(Assign, held, step.target.args)
             step = replace(step, target=table.load(step.target.value, held))
-        yield self._passing(step, flags) if isinstance(step, Invoke) else step
-        for target in targets(step):
-            is_set = target.op == "load" or not isinstance(step, Invoke)
-            if is_set and target.value in flags and len(target.args) == len(target.value.bounds):
-                flag = target.table.load(flags[target.value], target.args)
-                yield Assign(flag, target.table.true, origin=step.origin)
+        marks = [
+            Assign(
+                each.table.load(flags[each.value], each.args), each.table.true, origin=step.origin
+            )
+            for each in targets(step)
+            if each.value in flags and len(each.args) == len(each.value.bounds)
+            if each.op == "load" or not isinstance(step, Invoke)
+        ]
+        step = self._passing(step, flags) if isinstance(step, Invoke) else step
+        # The body of a loop reads its index.
+        yield from [*marks, step] if isinstance(step, Do) else [step, *marks]
 
     def _passing(self, call: Invoke, flags: Flags) -> Invoke:
         primal = call.procedure

@@ -42,6 +42,14 @@ TREES = {
     "saved-scalar": tree(
         "if (n > 0) s = x(1)\nif (n > 1) g(:2) = [s, x(2)]**2", "real(8) :: s\nsave"
     ),
+    "stale-value-for-what-nobody-needs": tree(
+        "call both(n, x, g, stale)\nif (n > 9) call both(n, x, g, stale)",
+        "real(8) :: stale",
+        f"subroutine both(n, x, g, other)\nreal(8) :: x(3), g(3), w(3), other\nsave\n{SQUARES}\n"
+        + "w(:n) = x(:n)\n" * 9
+        + "g(1) = w(1)**2\nother = w(n+1)\nend\n",
+    ),
+    "saved-index": tree(f"if (n < 1) return\n{SQUARES}", "save"),
     "machine-constant": tree(SQUARES.replace("**2", "**i1mach(2)"), others=MACHINE),
     "first-element-for-a-scalar": tree(
         "call square(x(1), g(1))\ncall square(x(2), g(2))",

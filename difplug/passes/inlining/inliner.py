@@ -7,7 +7,6 @@ from typing import TypeGuard
 
 from difplug import limits
 from difplug.analysis.graphs import components
-from difplug.analysis.liveness import Liveness
 from difplug.errors import DifplugError, refusal
 from difplug.ir import views
 from difplug.ir.builder import Builder
@@ -22,14 +21,13 @@ from difplug.ir.steps import (
     Refusal,
     Step,
     expanded,
-    named_by,
     operands,
     procedures_in,
     targets,
     variables_in,
     walk,
 )
-from difplug.passes.dead_code import pruned
+from difplug.passes.dead_code import drop_unused_parameters, pruned
 from difplug.passes.inlining.instance import Instance
 from difplug.passes.inlining.overlaps import Overlaps, with_values_apart
 from difplug.passes.propagate import propagated
@@ -162,13 +160,7 @@ class Inliner:
             self._refusals[old] = refused
         if old in self._recursive:
             return
-        used = set(named_by(new.body))
-        places = [place for place, parameter in enumerate(new.parameters) if parameter in used]
-        new.parameters = [new.parameters[place] for place in places]
-        new.assigned &= used
-        live = Liveness(new.body, new.assigned).at_start
-        new.results = {each for each in new.assigned - live if not each.bounds}
-        self._kept[old] = new, places
+        self._kept[old] = new, drop_unused_parameters(new)
 
 
 def not_written_out(call: Invoke, is_recursive: bool) -> DifplugError:

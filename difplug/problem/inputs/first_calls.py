@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
+from difplug.analysis.graphs import reachable
 from difplug.analysis.liveness import Liveness
 from difplug.analysis.solver import solve
 from difplug.frontend.library.signatures import signature_of
@@ -21,6 +22,7 @@ from difplug.ir.steps import (
     mapped,
     named_by,
     operands,
+    procedures_in,
     read,
     targets,
     variables_in,
@@ -254,7 +256,10 @@ def tables_set_by(
     tables = (written(branches[0]) & needed) - _scratch(inputs, steps)
     if written(copies[0].otherwise if truth else copies[0].then) & needed:
         return None
-    origins = {step.origin for step in inside}
+    called = reachable(
+        filter(None, (p.unit for p in procedures_in(branches[0]))), model.writers.callees
+    )
+    origins = {step.origin for step in inside}.union(*(each.statements for each in called))
     elsewhere = {t.value for step in walk(steps) if step not in inside for t in targets(step)}
     symbols = [model.symbols.get(variable) for variable in tables]
     # Without SAVE, old compilers kept a local variable all the same.

@@ -23,14 +23,17 @@ from difplug.ir.steps import (
     Allocate,
     Assign,
     CallSite,
+    Invoke,
     Step,
     expanded,
     mapped,
+    read,
     walk,
     written,
 )
 from difplug.ir.views import View
 from difplug.lower import data
+from difplug.passes.dead_code import pruned_in_calls
 from difplug.passes.definedness import checked, is_only_copied
 from difplug.passes.flags import with_flags
 from difplug.passes.rename import Renaming
@@ -83,7 +86,13 @@ class FirstValues:
             raise DifplugError(
                 cause for each in keys or errors for cause in self._placed(*each).diagnostics
             )
-        return [*self.code.steps, *checked(self._with_copies(self.steps), self.checked, holders)]
+        steps = self._with_copies(self.steps)
+        if not read(step for step in walk(steps) if isinstance(step, Invoke)).isdisjoint(
+            self.checked
+        ):
+            # What is computed from an unassigned value, and then not needed, is no reason to stop.
+            steps = pruned_in_calls(steps, holders)
+        return [*self.code.steps, *checked(steps, self.checked, holders)]
 
     def _original(self, variable: Variable) -> tuple[Variable, tuple[Node, ...]]:
         return self.renaming.sources.get(variable, (variable, ()))
