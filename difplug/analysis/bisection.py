@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from difplug.analysis.activity import feeding
-from difplug.analysis.graphs import reachable
+from difplug.analysis.graphs import components, reachable
 from difplug.ir.builder import trip_count
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import smooth_loads
@@ -50,22 +50,19 @@ def _sources(loop: Step) -> dict[Variable, set[Variable]]:
     """For each real that the loop assigns, those from which it gets a derivative there."""
     found: dict[Variable, set[Variable]] = {}
     for step in walk([loop]):
-        read = (
-            {each.value for each in smooth_loads([step.value])}
-            if isinstance(step, Assign)
-            else None
-        )
+        read = smooth_loads([step.value]) if isinstance(step, Assign) else accesses(operands(step))
         for target in (each for each in targets(step) if each.type.is_real):
-            found.setdefault(target.value, set()).update(
-                variables_in(operands(step)) if read is None else read
-            )
+            found.setdefault(target.value, set()).update(each.value for each in read)
     return found
 
 
 def _carried(sources: dict[Variable, set[Variable]]) -> dict[Variable, set[Variable]]:
     """Those that come from their own earlier values, each with all that it comes from."""
-    reached = {v: reachable(own, lambda each: sources.get(each, ())) for v, own in sources.items()}
-    return {variable: origins for variable, origins in reached.items() if variable in origins}
+    found: dict[Variable, set[Variable]] = {}
+    for part in components([*sources], lambda each: sources[each] & sources.keys()):
+        if part[1:] or part[0] in sources[part[0]]:
+            found |= dict.fromkeys(part, reachable(part, lambda each: sources.get(each, ())))
+    return found
 
 
 def _bracket(loop: Step, varied: set[Variable]) -> set[Variable]:
@@ -76,12 +73,13 @@ def _bracket(loop: Step, varied: set[Variable]) -> set[Variable]:
     sources = _sources(loop)
     carried = _carried(sources)
     closed = {v for v, origins in carried.items() if varied.isdisjoint(origins - sources.keys())}
-    stores = [step for step in walk([loop]) if isinstance(step, Assign)]
+    moving = sources.keys() & set().union(*(carried[each] for each in closed))
+    stores = [s for s in walk([loop]) if isinstance(s, Assign) and s.target.value in moving]
     shrinking = {s.target.value for s in stores if _shrinks(s.value, closed)}
     indices = {loop.index.value} if isinstance(loop, Do) else set()
     swept = {s.target.value for s in stores if indices & variables_in(s.target.args)}
-    found = {v for v in closed - swept if len(carried[v] & sources.keys()) > 1}
-    curved = {s.target.value for s in stores if not _is_mean(s.value, set(sources))}
+    found = {v for v in closed - swept if len(carried[v] & moving) > 1}
+    curved = {s.target.value for s in stores if not _is_mean(s.value, moving)}
     found = {v for v in found if carried[v] & shrinking and carried[v].isdisjoint(curved)}
     paces = any(not origins.isdisjoint(closed) for v, origins in carried.items() if v not in closed)
     return set() if paces else found

@@ -138,6 +138,11 @@ class Project:
                     unit.prefixes = interface.prefixes
                     unit.declarations[:0] = interface.declarations
 
+    @cached_property
+    def unit_of(self) -> dict[Statement | None, Unit]:
+        """For each executable statement."""
+        return {statement: unit for unit in self.units for statement in unit.statements}
+
     def declarations(self, unit: Unit) -> Declarations:
         unit = unit.main or unit
         if unit not in self._declarations:

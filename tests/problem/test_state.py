@@ -65,6 +65,16 @@ def test_a_procedure_argument_is_held_at_a_routine(tmp_path):
     assert printed(tmp_path, ["out.f90"]) == close_to([16, 16])
 
 
+def test_adjacent_cards_may_hold_different_routines(tmp_path):
+    decay = "subroutine decay(u, k, slope)\nreal(8) :: u, k, slope\nslope = -k\nend"
+    case = files(
+        "", f"{INTEGRATOR}\n{decay}", "euler(rhs=growth)\n!DIF e(j)=f,j=1,2,in=euler(rhs=decay)"
+    )
+    source = case["case.f90"].replace("d(2)", "d(2), e(2)").replace("*, d", "*, d, e")
+    assert generate(tmp_path, {"case.f90": source}, output="out.f90").text
+    assert printed(tmp_path, ["out.f90"]) == close_to([16, 16, 1, -2])
+
+
 def test_a_misspelt_procedure_is_named(tmp_path):
     outcome = generate(tmp_path, files("", INTEGRATOR, "euler(rhs=grwth)"), output="out.f90")
     assert outcome.status == 2 and "did you mean GROWTH" in outcome.messages

@@ -107,30 +107,22 @@ class Inliner:
         assert procedure.unit
         inner = (*within, CallSite(procedure.unit, call.origin))
         pays = self._takes_all or size <= _SMALL or self._sites[procedure] == 1
+        code = Builder(self.table)
+        code.origin = call.origin
         if not (pays and procedure not in self._recursive):
             is_watched = any(map(self.is_watched, variables_in(call.arguments)))
             if not (procedure in self._open or is_watched):
-                code = Builder(self.table)
-                code.origin = call.origin
                 plain = call if procedure in self._recursive else self._overlaps.merged(call)
-                plain = with_values_apart(plain, code)
+                with code.into([]) as before:
+                    plain = with_values_apart(plain, code)
                 if not _has_odd_arguments(plain):
-                    return [*code.steps, self._kept_call(plain, inner)]
+                    return [*before, self._kept_call(plain, inner)]
             is_again = any(site.unit is procedure.unit for site in within)
             if is_again or self._budget < (size if procedure in self._open else 0):
                 error = not_written_out(call, is_again)
                 return [Refusal(error, operands(call), targets(call), inner, origin=call.origin)]
         self._budget -= sum(1 for _ in walk(procedure.body))
-        code = Builder(self.table)
-        code.origin = call.origin
-        changed = {target.value for target in targets(call)}
-        arguments = {
-            # A value is as it was at the call, while a variable is passed by reference.
-            p: code.scalar("V", a)
-            if a.op not in ("load", "whole") and changed & variables_in([a])
-            else a
-            for p, a in call.pairs
-        }
+        arguments = dict(with_values_apart(call, code).pairs)
         body = Instance(self.table, self.copies, arguments).steps(procedure.body)
         once = [step for step in body if _is_fixed_array(step) and step.array.value in self.copies]
         self.allocations += once

@@ -24,11 +24,9 @@ def with_values_apart(call: Invoke, code: Builder) -> Invoke:
     def apart(given: Node) -> Node:
         if given.op not in ("load", "whole"):
             return held(given)
-        return (
-            given
-            if views.is_section(given)
-            else code.table.rebuild(given, [*map(held, given.args)])
-        )
+        if views.is_section(given):
+            return given
+        return code.table.rebuild(given, [*map(held, given.args)])
 
     return replace(call, arguments=[*map(apart, call.arguments)])
 
@@ -43,10 +41,8 @@ class Overlaps:
 
     def merged(self, call: Invoke) -> Invoke:
         """The same call, if it has no such array or one of them cannot be passed as a whole."""
-        primal, stored = (
-            call.procedure,
-            [(p, a) for p, a in call.pairs if a.op in ("load", "whole")],
-        )
+        primal = call.procedure
+        stored = [(p, a) for p, a in call.pairs if a.op in ("load", "whole")]
         uses = Counter(given.value for _, given in stored)
         arrays = dict.fromkeys(
             a.value for p, a in stored if p in primal.assigned and uses[a.value] > 1

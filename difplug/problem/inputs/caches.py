@@ -106,11 +106,7 @@ def _varies(inputs: Inputs, store: Assign) -> bool:
     if any(each in inputs.assigned or not inputs.is_data(each) for each in read):
         return True
     sides = store.origin and store.origin.span.guarded().assignment()
-    unit = (
-        sides
-        and sides[1].names()
-        and next((u for u in project.units if store.origin in u.body), None)
-    )
+    unit = project.unit_of.get(store.origin)
     return bool(sides and unit and not set(unit.dummies).isdisjoint(sides[1].names()))
 
 
@@ -197,9 +193,8 @@ def _is_pure(inputs: Inputs, steps: list[Step], copies: _Tests) -> bool:
     if not tables:
         return False
     keys = _keys(copies)
-    if not any(map(inputs.is_saved, tables | keys)) and keys.isdisjoint(
-        inputs.sources.active(steps)
-    ):
+    is_reached = not any(map(inputs.is_saved, tables | keys))
+    if is_reached and keys.isdisjoint(inputs.sources.active(steps)):
         return False
     return all(
         _renews_keys(inputs, steps, test, miss, lookups)
@@ -218,9 +213,8 @@ def _renews_keys(
     after = [*takewhile(lambda step: isinstance(step, Assign), around[around.index(test) + 1 :])]
     stores = {(s.target, s.value): s.origin for s in (*miss, *after) if isinstance(s, Assign)}
     changed = written([test, *after])
-    return not any(
-        isinstance(step, Exit) and step.label not in miss for step in walk(miss)
-    ) and all(
+    may_skip = any(isinstance(step, Exit) and step.label not in miss for step in walk(miss))
+    return not may_skip and all(
         not each.key.args
         and changed.isdisjoint(variables_in([each.value]))
         and graph.stores_to(graph.region(model.symbols[each.key.value]))
@@ -233,7 +227,7 @@ def _reads_keys_alone(
     inputs: Inputs, test: If, miss: list[Step], lookups: list[_Lookup], tables: set[Variable]
 ) -> bool:
     # Another call may pass other values for the arguments that are constants in this one.
-    unit = next(each for each in inputs.sources.model.project.units if test.origin in each.body)
+    unit = inputs.sources.model.project.unit_of[test.origin]
     named = {name for step in walk(miss) if step.origin for name in mentioned(step.origin.span)}
     compared = mentioned(test.origin.span) if test.origin else ()
     if named.intersection(unit.dummies).difference(compared):
