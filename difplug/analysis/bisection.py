@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from difplug.analysis.activity import feeding
 from difplug.analysis.graphs import components, reachable
+from difplug.analysis.liveness import Liveness
 from difplug.ir.builder import trip_count
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import smooth_loads
@@ -81,7 +82,9 @@ def _bracket(loop: Step, varied: set[Variable]) -> set[Variable]:
     found = {v for v in closed - swept if len(carried[v] & moving) > 1}
     curved = {s.target.value for s in stores if not _is_mean(s.value, moving)}
     found = {v for v in found if carried[v] & shrinking and carried[v].isdisjoint(curved)}
-    paces = any(not origins.isdisjoint(closed) for v, origins in carried.items() if v not in closed)
+    # A sum that each trip starts anew is part of its test, and no state.
+    state = Liveness(bodies(loop)[0], (), lambda step: True).at_start if found else set()
+    paces = any(not carried[each].isdisjoint(closed) for each in state & carried.keys() - closed)
     return set() if paces else found
 
 

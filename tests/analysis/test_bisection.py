@@ -39,6 +39,12 @@ ROOT = [1.5 / 2**0.5, 2**0.5]
             "z = (ends(1) + ends(2)) / 2\nk = 1\nif (z**2 > x(1)) k = 2\nends(k) = z",
             "",
         ),
+        "of-a-sum": (
+            60,
+            "z = (a + b) / 2\ns = 0\ndo k = 1, 2\ns = s + z**k - x(k)\nend do\n"
+            "if (s > 0) b = z\nif (s <= 0) a = z",
+            "",
+        ),
         "no-newton-step": (60, HALVING, "z = z - x(2) / (1 + z**2)"),
     }
 )
