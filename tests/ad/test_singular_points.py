@@ -78,3 +78,14 @@ EDGES = {
 @table(EDGES)
 def test_edge(case, flags, tmp_path):
     case.check(tmp_path, *flags)
+
+
+def test_a_quotient_by_a_recurrence_that_has_grown_huge(tmp_path):
+    """As in Miller's algorithm, which normalizes at its end. F is X(2)/(X(1)/2)**N."""
+    body = (
+        "U=1; V=1; DO I=1,N+INT(X(3)/9); U=U*X(1)*0.5D8; V=V*1.D8; END DO; "
+        "C=0; IF (X(3).GT.0) C=X(2)/U; F=0; IF (X(3).GT.1) F=C*V"
+    )
+    cards = "N=24; CDIF  D(J)=F,J=1,3,IN=MODEL; PRINT *,D; CDIF  P=F*X(J),J=1,3,IN=MODEL; PRINT *,P"
+    model = routine(body, "SUBROUTINE MODEL(N,X,F,G)")
+    Program(model, main_program(cards), [-36, 1, 0, -69]).check(tmp_path)

@@ -146,6 +146,11 @@ class _Sweeps(Generic[Key]):
             self.gradients[node] = self._reverse(node)
         return self.gradients[node]
 
+    def _carried(self, node: Node) -> dict[Key, Node]:
+        """The partials that a variable brings with it from earlier statements."""
+        known = self.gradients[node] if node.op == "load" else {}
+        return {} if all(slope.is_constant for slope in known.values()) else known
+
     def _reverse(self, start: Node) -> dict[Key, Node]:
         """Prefix and suffix products come out of this, so a product of n factors costs O(n)."""
         result: dict[Key, Node] = {}
@@ -160,7 +165,13 @@ class _Sweeps(Generic[Key]):
             partials = node.table.partials(node)
             for operand, partial in zip(node.args, partials, strict=True):
                 if operand in self.keys and not partial.equals(0):
-                    if node.op == "div" and partial is not partials[0]:
+                    is_divisor = node.op == "div" and partial is not partials[0]
+                    if is_divisor and (known := self._carried(operand)):
+                        # A recurrence can make both so large that the partial alone underflows.
+                        relative = (partials[0] * slope for slope in known.values())
+                        _accumulate(result, known, (-(adjoint * node) * each for each in relative))
+                        continue
+                    if is_divisor:
                         share = -(adjoint * partials[0] * node)
                     else:
                         share = adjoint if partial.equals(1) else adjoint * partial
