@@ -241,6 +241,11 @@ def procedures_in(steps: Iterable[Step]) -> list[Procedure]:
     return list(found)
 
 
+def with_procedures(steps: list[Step]) -> list[Step]:
+    """The steps, and then the bodies of all that they invoke."""
+    return [*steps, *(step for each in procedures_in(steps) for step in each.body)]
+
+
 def expanded(steps: list[Step], expand: Callable[[Step], Iterable[Step]]) -> list[Step]:
     """Each step replaced by what `expand` makes of it, innermost first."""
     return [new for s in steps for new in expand(with_bodies(s, lambda b: expanded(b, expand)))]

@@ -62,8 +62,6 @@ def drop_unused_parameters(procedure: Procedure) -> list[int]:
 
 def pruned_in_calls(steps: list[Step], wanted: Iterable[Variable]) -> list[Step]:
     """Each call goes to a version of its procedure that computes only what that call needs."""
-    if not procedures_in(steps):
-        return steps
     return pruned(_ThroughCalls(steps, wanted := set(wanted), {}).steps, wanted)
 
 

@@ -48,9 +48,10 @@ class Flagging:
         if not flags:
             return steps
         own = [flags[each] for each in flags if not each.bounds and each not in given]
-        tables = (target.table for step in walk(steps) for target in targets(step))
-        table = next(tables) if own else None
-        cleared = [Assign(table.load(flag), table.false) for flag in own if table]
+        cleared: list[Step] = []
+        if own:
+            table = next(target.table for step in walk(steps) for target in targets(step))
+            cleared += (Assign(table.load(flag), table.false) for flag in own)
         return [*cleared, *expanded(steps, lambda step: self._marking(step, flags))]
 
     def _marking(self, step: Step, flags: Flags) -> Iterator[Step]:

@@ -20,6 +20,7 @@ from difplug.ir.steps import (
     targets,
     variables_in,
     walk,
+    with_procedures,
 )
 from difplug.passes.inlining.inliner import not_written_out
 from difplug.passes.propagate import propagated
@@ -73,8 +74,7 @@ def warn_of_bisections(sources: Sources, steps: list[Step], needed: list[Step]) 
     calls = (step for step in walk(steps) if isinstance(step, Invoke))
     for each in procedures_in(c for c in calls if varied & variables_in(c.arguments)):
         found += bisections(each.body, depending(each.body, each.parameters))
-    lists = [needed, *(each.body for each in procedures_in(needed))] if found else []
-    origins = {step.origin for each in lists for step in walk(each)}
+    origins = {step.origin for step in walk(with_procedures(needed))} if found else set()
     for step in found:
         if step.origin and step.origin in origins:
             sources.model.project.report.warn(

@@ -1,7 +1,7 @@
 """The definitions: those that CFN cards mark, and whole routines. Finding what a request names."""
 
 import re
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -133,21 +133,25 @@ class Catalogue:
     def _routine(self, card: RequestCard) -> Unit:
         name, span = card.routine, card.statement.span
         at = span.cut(span.text.rfind(f"IN={name}") + 3)
-        found = self._routines.get(name, [])
-        if not found:
-            raise at.error(
-                f"the sources have no subroutine, function or ENTRY {name}",
-                nearest(name, self._routines, "give its file too"),
-            )
-        if len(found) > 1:
-            raise at.error(
-                f"{name} is defined at {found[0].position} and at {found[1].position}",
-                "give only the file that is meant",
-            )
-        return found[0]
+        return only_routine(name, self._routines.get(name, []), at, self._routines)
 
     def check_cards(self, unit: Unit) -> None:
         self._faults[unit].raise_errors()
+
+
+def only_routine(name: str, found: list[Unit], at: Span, others: Iterable[str]) -> Unit:
+    """The routine that a card names. A misspelt name is compared with the `others`."""
+    if not found:
+        raise at.error(
+            f"the sources have no subroutine, function or ENTRY {name}",
+            nearest(name, others, "give its file too"),
+        )
+    if len(found) > 1:
+        raise at.error(
+            f"{name} is defined at {found[0].position} and at {found[1].position}",
+            "give only the file that is meant",
+        )
+    return found[0]
 
 
 def may_leave(writers: Writers, routine: Unit, name: str) -> bool:

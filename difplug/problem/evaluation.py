@@ -20,11 +20,11 @@ from difplug.ir.steps import (
     Refusal,
     Step,
     operands,
-    procedures_in,
     read,
     targets,
     variables_in,
     walk,
+    with_procedures,
     written,
 )
 from difplug.lower.expressions import user_rules
@@ -75,8 +75,7 @@ def evaluation(
     above = steps_above(inputs, holds, body)
     inputs.assigned |= written(above)
     whole = [*model.entry, *above, *body]
-    lists = [whole, *(procedure.body for procedure in procedures_in(whole))]
-    constancy = Constancy(sources, definition, {s.origin for each in lists for s in walk(each)})
+    constancy = Constancy(sources, definition, {s.origin for s in walk(with_procedures(whole))})
     order = max(1, *(request.order for request in sources.requests))
     whole = with_rules(whole, model, sources.variables, order)
     steps = _needed(inputs, whole, unroll, holds)

@@ -20,7 +20,7 @@ def check_finalizers(sources: Sources, steps: list[Step], results: set[Variable]
     used = read(pruned(steps, results)) | results
     symbols = [each for variable, each in model.symbols.items() if variable in used]
     for final, derived in _finalizers(model):
-        units = reachable([final], model.writers.callees)
+        units = model.writers.below(final)
         own = {s for unit in units for s in unit.statements if s.span.guarded().assignment()}
         for symbol in symbols:
             if stores := own & graph.stores_to(graph.region(symbol)):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from difplug.analysis.graphs import reachable
 from difplug.errors import nearest, refusal
 from difplug.frontend.effects import mentioned
 from difplug.frontend.project import Project
@@ -77,7 +76,7 @@ class Interface:
         """The result, the arguments and then the shared variables that it assigns."""
         own = [name for name in self.routine.arguments if self.writers.of(self.unit, name)]
         own = [n for n in own if (s := self.symbol(n)) and not s.is_read_only]
-        below = reachable([self.unit], self.writers.callees)
+        below = self.writers.below(self.unit)
         shared = [n for n in self._shared() if any(self._assigns(unit, n) for unit in below)]
         names = [self.routine.name] * bool(self.routine.result) + own + shared
         return [*filter(self.is_real, names)]

@@ -7,13 +7,22 @@ from difplug.analysis.activity import as_load, feeding
 from difplug.analysis.graphs import reachable
 from difplug.ir.nodes import Node, Variable, cone
 from difplug.ir.rules import is_singular, row_of, smooth_loads, smooth_operands
-from difplug.ir.steps import Block, If, Invoke, Step, Store, procedures_in, walk, written
+from difplug.ir.steps import (
+    Block,
+    If,
+    Invoke,
+    Step,
+    Store,
+    walk,
+    with_procedures,
+    written,
+)
 
 
 class Hazards:
     def __init__(self, steps: list[Step], functions: list[Variable]) -> None:
         unused = written(steps) - feeding(steps, functions)
-        steps = [*steps, *(step for each in procedures_in(steps) for step in each.body)]
+        steps = with_procedures(steps)
         self._values: dict[Variable, list[Node]] = {}
         for target, value in _assignments(steps):
             if target not in unused:

@@ -21,9 +21,9 @@ from difplug.ir.steps import (
     Step,
     Store,
     operands,
-    procedures_in,
     targets,
     walk,
+    with_procedures,
 )
 from difplug.ir.types import DOUBLE, promoted
 from difplug.passes.blocks import in_short_blocks
@@ -54,7 +54,7 @@ def adjoint(
     """
     table = gradients[0].function.table
     steps = in_short_blocks(with_plain_arguments(steps))
-    every = [*steps, *(step for each in procedures_in(steps) for step in each.body)]
+    every = with_procedures(steps)
     nodes = cone(node for step in walk(every) for node in (*operands(step), *targets(step)))
     stack = Stack(table, reduce(promoted, (n.type for n in nodes if n.type.is_real), DOUBLE))
     functions = [each.function.value for each in gradients]

@@ -138,11 +138,15 @@ class Writers:
         calls = (call for each in unit.statements for call in self.calls(unit, each))
         return [call.unit for call in calls if call.unit]
 
-    def is_set_below(self, unit: Unit, symbol: Symbol) -> bool:
-        """Whether the unit, or a routine that it leads to, may assign a variable of that name."""
+    def below(self, unit: Unit) -> set[Unit]:
+        """The unit, and the routines that it leads to."""
         if unit not in self._below:
             self._below[unit] = reachable([unit], self.callees)
-        return any(self.of(each, symbol.name) for each in self._below[unit])
+        return self._below[unit]
+
+    def is_set_below(self, unit: Unit, symbol: Symbol) -> bool:
+        """Whether one of those may assign a variable of that name."""
+        return any(self.of(each, symbol.name) for each in self.below(unit))
 
     def in_namelists(self, unit: Unit, statement: Statement) -> Iterator[str]:
         """The names that a READ sets by naming their group."""

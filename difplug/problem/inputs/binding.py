@@ -67,9 +67,8 @@ class Inputs:
             )
             return DifplugError(replace(each, help=advice) for each in error.diagnostics)
         name = symbol.name
-        is_hidden = model.project.lookup(model.unit, name) not in (None, symbol)
         is_tried = name in definition.constants and model.skeleton.gives(name)
-        if symbol.parent or is_hidden or is_tried or model.can_reach(symbol):
+        if symbol.parent or is_tried or not self.sources.can_be_supplied(symbol):
             return error
         advice = f"or give the skeleton a {name} with its value, and {definition.holding(name)}"
         return DifplugError(replace(e, help=f"{e.help}; {advice}") for e in error.diagnostics)

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from difplug.analysis.flow import Flow
-from difplug.analysis.graphs import reachable
 from difplug.analysis.liveness import Liveness
 from difplug.analysis.solver import solve
 from difplug.frontend.library.signatures import signature_of
@@ -256,9 +255,7 @@ def tables_set_by(
     tables = (written(branches[0]) & needed) - _scratch(inputs, steps)
     if written(copies[0].otherwise if truth else copies[0].then) & needed:
         return None
-    called = reachable(
-        filter(None, (p.unit for p in procedures_in(branches[0]))), model.writers.callees
-    )
+    called = {u for p in procedures_in(branches[0]) if p.unit for u in model.writers.below(p.unit)}
     origins = {step.origin for step in inside}.union(*(each.statements for each in called))
     elsewhere = {t.value for step in walk(steps) if step not in inside for t in targets(step)}
     symbols = [model.symbols.get(variable) for variable in tables]

@@ -7,7 +7,7 @@ from difplug.frontend.units import Unit
 from difplug.ir.nodes import Node
 from difplug.ir.steps import Assign, Step
 from difplug.ir.views import View
-from difplug.problem.definitions import Definition
+from difplug.problem.definitions import Definition, only_routine
 from difplug.problem.skeleton import Model
 
 _CALLED = ("SUBROUTINE", "FUNCTION")
@@ -28,19 +28,11 @@ def _routine(model: Model, written: Span) -> Unit | None:
     project, name = model.project, written.text
     found = [each for each in project.routines if each.name == name and each.kind in _CALLED]
     seen = project.lookup(model.skeleton.unit, name)
-    if seen in found or len(found) == 1:
-        return seen if isinstance(seen, Unit) and seen in found else found[0]
-    if found:
-        raise written.error(
-            f"{name} is defined at {found[0].position} and at {found[1].position}",
-            "give only the file that is meant",
-        )
-    if name not in project.rules and name not in project.call_rules:
-        raise written.error(
-            f"the sources have no subroutine, function or ENTRY {name}",
-            nearest(name, (each.name for each in project.routines), "give its file too"),
-        )
-    return None
+    if isinstance(seen, Unit) and seen in found:
+        return seen
+    if not found and (name in project.rules or name in project.call_rules):
+        return None
+    return only_routine(name, found, written, (each.name for each in project.routines))
 
 
 def held_steps(model: Model, definition: Definition) -> list[Step]:

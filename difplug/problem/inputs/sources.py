@@ -108,14 +108,16 @@ class Sources:
         """For an array whose values need not come from anywhere."""
         return self._view(variable, self.model.symbols[variable])
 
+    def can_be_supplied(self, symbol: Symbol) -> bool:
+        """Whether it is out of reach, and its name means nothing else in the model's routine."""
+        named = self.model.project.lookup(self.model.unit, symbol.name)
+        return named in (None, symbol) and not self.model.can_reach(symbol)
+
     def from_skeleton(self, variable: Variable) -> View | None:
         """The skeleton's namesake, for a variable that the generated code has no way to."""
         symbol, skeleton = self.model.symbols[variable], self.model.skeleton
         own = skeleton.symbol(symbol.name) if skeleton.gives(symbol.name) else None
-        if not own or self.model.can_reach(symbol):
-            return None
-        named = self.model.project.lookup(self.model.unit, symbol.name)
-        if named and named is not symbol:
+        if not (own and self.can_be_supplied(symbol)):
             return None
         if (other := self._supplied.setdefault(symbol.name, symbol)) is not symbol:
             self.model.project.report.error(
